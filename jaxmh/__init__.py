@@ -1,0 +1,25 @@
+"""Metaheuristic optimizers as pure JAX state transitions."""
+
+from jaxmh import algorithms, problems
+from jaxmh.core.box import Box
+from jaxmh.search.ask_tell import AskTell
+from jaxmh.search.host import blackbox
+from jaxmh.search.minimize import maximize, minimize
+from jaxmh.search.objective import noisy
+from jaxmh.search.pure import Search
+from jaxmh.search.result import Result, Status
+
+__version__ = "0.1.0"
+__all__ = [
+    "AskTell",
+    "Box",
+    "Result",
+    "Search",
+    "Status",
+    "algorithms",
+    "blackbox",
+    "maximize",
+    "minimize",
+    "noisy",
+    "problems",
+]

@@ -1,0 +1,55 @@
+"""Moves that several algorithms share."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmh.core import maths
+from jaxmh.core.algorithm import Run
+from jaxmh.core.random import Random
+
+
+def other_than(rng: Random, count: Array | int, *taken: Array) -> Array:
+    """For each row, an index uniform on those of 0 … count − 1 that it has not taken.
+
+    A taken index may repeat, or be `count` or more; it then excludes nothing further.
+    """
+    excluded: list[Array] = []  # kept in rising order
+    for index in taken:
+        for earlier in excluded:
+            index = jnp.where(index == earlier, count, index)
+        for place, earlier in enumerate(excluded):
+            excluded[place], index = jnp.minimum(earlier, index), jnp.maximum(earlier, index)
+        excluded.append(index)
+    free = count - sum((index < count).astype(jnp.int32) for index in excluded)
+    chosen = rng.integers(taken[0].shape, free)
+    for index in excluded:
+        chosen += chosen >= index
+    return chosen
+
+
+def binomial_mask(rng: Random, rows: int, dim: int, rate: Array | float) -> Array:
+    """The coordinates that a trial takes from its mutant: each at `rate`, and always at least one."""
+    forced = rng.integers((rows, 1), dim) == jnp.arange(dim, dtype=jnp.int32)
+    return rng.coin((rows, dim), jnp.reshape(rate, (-1, 1))) | forced
+
+
+def midpoint_repair(trial: Array, parent: Array, run: Run) -> Array:
+    """A coordinate outside the box goes halfway from its parent to the bound that it broke."""
+    return jnp.where(run.outside(trial), parent + (run.clip(trial) - parent) / 2, trial)
+
+
+def redraw_repair(trial: Array, rng: Random, run: Run) -> Array:
+    """A coordinate outside the box is drawn again, uniformly."""
+    return jnp.where(run.outside(trial), run.sample(rng, len(trial)), trial)
+
+
+def directions(rng: Random, rows: int, dim: int) -> Array:
+    """Unit vectors, uniform on the sphere."""
+    normal = rng.normal((rows, dim))
+    length = jnp.sqrt(maths.total(normal**2))
+    return normal / jnp.where(length > 0, length, 1)[:, None]
+
+
+def share_of(share: Array | float, count: Array | int) -> Array:
+    """⌊share · count⌋, safe from a product that rounds to just under a whole number."""
+    return jnp.floor(share * count * (1 + 1e-6)).astype(jnp.int32)

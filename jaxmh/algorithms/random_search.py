@@ -1,0 +1,19 @@
+"""Random search."""
+
+from jax import Array
+
+from jaxmh.core.algorithm import Algorithm, Population, Run
+from jaxmh.core.random import Random
+
+
+class RandomSearch(Algorithm):
+    """Uniform points in the box: the baseline that any algorithm must beat.
+
+    Standing: standard; checked against its closed form.
+
+    Attributes:
+        population: The points in a batch.
+    """
+
+    def propose(self, state: Population, rng: Random, run: Run) -> Array:
+        return run.sample(rng, self.population)

@@ -1,0 +1,174 @@
+"""What an algorithm is: settings, a small state, and pure steps that never see the objective."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmh.core.loops import select
+from jaxmh.core.random import Random
+from jaxmh.core.settings import Count, Settings
+
+
+class Population(NamedTuple):
+    """Points `x`, one a row, and their values `fun`."""
+
+    x: Any
+    fun: Array
+
+    def take(self, index: Any) -> "Population":
+        """The members at these rows."""
+        return Population(self.x[index], self.fun[index])
+
+    def best(self) -> "Population":
+        """The first member with the least value."""
+        return self.take(jnp.argmin(self.fun))
+
+    def put(self, index: Any, members: "Population") -> "Population":
+        """A copy with `members` at these rows. A row past the end is dropped."""
+        x = self.x.at[index].set(members.x, mode="drop")
+        return Population(x, self.fun.at[index].set(members.fun, mode="drop"))
+
+    def improved(self, trial: "Population | Trial", ties: bool = False) -> "Population":
+        """Each member, or the trial in its row if that is better (with `ties`, no worse)."""
+        wins = trial.fun <= self.fun if ties else trial.fun < self.fun
+        return select(wins, Population(trial.x, trial.fun), self)
+
+    def offered(self, rows: Array, trial: "Population | Trial", ties: bool = False) -> "Population":
+        """As `improved`, for trials aimed at these distinct rows."""
+        wins = trial.fun <= self.fun[rows] if ties else trial.fun < self.fun[rows]
+        # Losers are aimed past the end and dropped, which lets XLA write the winners in place.
+        return self.put(jnp.where(wins, rows, len(self.fun)), Population(trial.x, trial.fun))
+
+
+class Proposal(NamedTuple):
+    """Points to evaluate, when a bare array does not say enough.
+
+    Attributes:
+        x: The points, of a fixed shape (rows, dim).
+        live: How many of the leading rows to evaluate; all by default.
+        memo: Any arrays that the update needs; they come back as `Trial.memo`.
+    """
+
+    x: Array
+    live: Any = None
+    memo: Any = None
+
+
+class Trial(NamedTuple):
+    """A proposal, evaluated.
+
+    Attributes:
+        x: The points, clipped to the box.
+        fun: Their values, to be minimised. An evaluated row is always finite (NaN and infinity are
+            replaced by the largest numbers), and any other row is infinite.
+        memo: The proposal's memo.
+    """
+
+    x: Array
+    fun: Array
+    memo: Any = None
+
+    @property
+    def live(self) -> Array:
+        """Which rows were evaluated."""
+        return self.fun < jnp.inf
+
+    @property
+    def points(self) -> Population:
+        """The points and values alone."""
+        return Population(self.x, self.fun)
+
+
+class Run(NamedTuple):
+    """What an algorithm may know about its run.
+
+    Attributes:
+        lower: The box's lower corner, of shape (dim,).
+        upper: Its upper corner.
+        budget: The evaluations allowed.
+        spent: The evaluations made so far.
+        iteration: The current iteration, from 1; 0 for the first population.
+        best: The best point evaluated so far, with its value.
+    """
+
+    lower: Array
+    upper: Array
+    budget: Array
+    spent: Array
+    iteration: Array
+    best: Population
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates."""
+        return len(self.lower)
+
+    @property
+    def width(self) -> Array:
+        """The length of each side of the box."""
+        return self.upper - self.lower
+
+    @property
+    def progress(self) -> Array:
+        """The share of the budget that is spent, from 0 to 1."""
+        return self.spent.astype(self.lower.dtype) / self.budget.astype(self.lower.dtype)
+
+    def sample(self, rng: Random, rows: int) -> Array:
+        """Points drawn uniformly in the box."""
+        return rng.uniform((rows, self.dim), self.lower, self.upper)
+
+    def outside(self, x: Array) -> Array:
+        """Which coordinates of x lie outside the box."""
+        return (x < self.lower) | (x > self.upper)
+
+    def clip(self, x: Array) -> Array:
+        """The nearest points in the box. NaN goes to the lower bound."""
+        return jnp.where(x > self.lower, jnp.where(x < self.upper, x, self.upper), self.lower)
+
+
+Propose = Callable[[Any, Random, Run], Array | Proposal]
+Update = Callable[[Any, Trial, Random, Run], Any]
+
+
+class Algorithm(Settings):
+    """The base of every algorithm. Declare the settings as annotated fields, and write `propose`.
+
+    Fields annotated `float` are traced, so changing them compiles nothing. The defaults below make
+    a greedy search on a `Population`; override the ones that differ.
+    """
+
+    population: Count = 50
+
+    def sized(self, dim: int, budget: int) -> Self:
+        """A copy with the settings that depend on the dimension or the budget filled in."""
+        return self
+
+    def start(self, rng: Random, run: Run) -> Array:
+        """The first points to evaluate. `x0`, if given, takes the first row."""
+        return run.sample(rng, self.population)
+
+    def init(self, first: Population, rng: Random, run: Run) -> Any:
+        """The first state, any pytree of arrays, from the first points and their values."""
+        return first
+
+    def propose(self, state: Any, rng: Random, run: Run) -> Array | Proposal:
+        """The next points to evaluate. They are clipped to the box."""
+        raise NotImplementedError(f"{type(self).__name__} must define propose() or phases()")
+
+    def update(self, state: Any, trial: Trial, rng: Random, run: Run) -> Any:
+        """The next state, of the same shapes and types."""
+        return state.improved(trial)
+
+    def phases(self) -> tuple[tuple[Propose, Update], ...]:
+        """The (propose, update) pairs of one iteration, which must evaluate at least one point."""
+        return ((self.propose, self.update),)
+
+    def members(self, state: Any) -> Population | None:
+        """The population to record: by default the state itself, or its field `members`."""
+        return state if isinstance(state, Population) else getattr(state, "members", None)
+
+    def finished(self, state: Any, run: Run) -> Array | bool:
+        """Whether a stopping rule that the user asked for has fired."""
+        return False

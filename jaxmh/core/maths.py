@@ -1,0 +1,93 @@
+"""Elementary functions that vectorise.
+
+On a CPU, XLA calls the C library once per element for float64 `sin`, `cos`, `log` and `pow`,
+which also keeps the whole fused loop around them scalar. These are plain arithmetic instead.
+Their absolute error is a few units of rounding in the argument.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+_SINE_SERIES = [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10)]
+_ATANH_SERIES = [2 / (2 * k + 1) for k in range(10)]
+
+
+def _odd_series(coefficients: list[float], x: Array) -> Array:
+    terms = coefficients if x.dtype == np.float64 else coefficients[:7]
+    square = x * x
+    total = terms[-1] * square
+    for coefficient in terms[-2:0:-1]:
+        total = (total + coefficient) * square
+    return (total + terms[0]) * x
+
+
+def sinpi_squared(x: ArrayLike) -> Array:
+    """sin²(πx)."""
+    return _odd_series(_SINE_SERIES, x - jnp.round(x)) ** 2
+
+
+def cos2pi(x: ArrayLike) -> Array:
+    """cos(2πx), exactly 1 at the integers."""
+    return 1 - 2 * sinpi_squared(x)
+
+
+def sin2pi(x: ArrayLike) -> Array:
+    """sin(2πx), exactly 0 at the integers."""
+    half_turns = 2 * (x - jnp.round(x))
+    mirrored = jnp.where(half_turns > 0, 1 - half_turns, -1 - half_turns)
+    return _odd_series(_SINE_SERIES, jnp.where(jnp.abs(half_turns) > 0.5, mirrored, half_turns))
+
+
+def sin(x: Array) -> Array:
+    """sin(x)."""
+    return sin2pi(x * (0.5 / math.pi))
+
+
+def cos(x: Array) -> Array:
+    """cos(x)."""
+    return cos2pi(x * (0.5 / math.pi))
+
+
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    """The natural logarithm of a positive, finite number."""
+    if x.dtype != np.float64:
+        return jnp.log(x)
+    # x = m·2^e with m in [√½, √2), and log m = 2·atanh((m − 1)/(m + 1)).
+    bits = lax.bitcast_convert_type(x, np.int64)
+    exponent = (bits - np.float64(math.sqrt(0.5)).view(np.int64)) >> 52
+    m = lax.bitcast_convert_type(bits - (exponent << 52), np.float64)
+    whole = exponent.astype(np.int32).astype(np.float64) * math.log(2)
+    return whole + _odd_series(_ATANH_SERIES, (m - 1) / (m + 1))
+
+
+log.defjvps(lambda tangent, _, x: tangent / x)
+
+
+def power(x: Array, exponent: ArrayLike) -> Array:
+    """x**exponent for x ≥ 0, taken as 0, with slope 0, at x = 0."""
+    return jnp.where(x == 0, 0, jnp.exp(exponent * log(jnp.where(x == 0, 1, x))))
+
+
+def root(x: Array) -> Array:
+    """√x for x ≥ 0, with slope 0 in place of infinity at x = 0."""
+    return jnp.where(x == 0, 0, jnp.sqrt(jnp.where(x == 0, 1, x)))
+
+
+def dot(a: ArrayLike, b: ArrayLike) -> Array:
+    """a @ b at full precision: in float32 a GPU would otherwise keep 10 bits of each factor."""
+    return jnp.matmul(a, b, precision="highest")
+
+
+def total(x: Array) -> Array:
+    """The sum over the last axis.
+
+    Written as a product with ones, because beyond a few thousand elements XLA hands a `sum` to a
+    library that undoes the fusion of what is summed, at up to four times the cost.
+    """
+    return dot(x, np.ones(x.shape[-1], x.dtype))

@@ -1,0 +1,132 @@
+"""Counter-based random streams.
+
+`jax.random` costs more per number than most objectives cost per coordinate, because its loop
+does not fuse. These generators are written elementwise, so XLA makes each number where it is used:
+
+- SplitMix64 (Steele, Lea and Flood 2014) when JAX has 64-bit types switched on;
+- Threefry-2x32 with 13 rounds (Salmon, Moraes, Dror and Shaw 2011) when it has not.
+"""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxmh.core import maths
+
+Shape = int | tuple[int, ...]
+
+_GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
+
+
+def splitmix64(seed: Array, position: Array) -> Array:
+    """Output number `position`, from 0, of the SplitMix64 sequence that starts at `seed`."""
+    z = (seed + _GOLDEN_GAMMA) + position * _GOLDEN_GAMMA
+    z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> 31)
+
+
+def threefry2x32(key: Any, x: Any, y: Any, rounds: int = 13) -> tuple[Array, Array]:
+    """The two words that Threefry makes of a two-word key and the counter (x, y)."""
+    schedule = (key[0], key[1], key[0] ^ key[1] ^ np.uint32(0x1BD11BDA))
+    x, y = x + schedule[0], y + schedule[1]
+    for done in range(1, rounds + 1):
+        turn = _ROTATIONS[(done - 1) % 8]
+        x = x + y
+        y = ((y << turn) | (y >> (32 - turn))) ^ x
+        if done % 4 == 0:
+            n = done // 4
+            x, y = x + schedule[n % 3], y + schedule[(n + 1) % 3] + np.uint32(n)
+    return x, y
+
+
+def seed_words(seed: Any) -> Any:
+    """Two 32-bit words from an integer or a JAX key: `n` and `jax.random.key(n)` agree."""
+    if isinstance(seed, int | np.integer) and not isinstance(seed, bool):
+        if not 0 <= seed < 2**64:
+            raise ValueError(f"seed must be between 0 and 2**64 - 1, not {seed}")
+        return np.array(divmod(int(seed), 2**32), np.uint32)
+    if isinstance(seed, Array | np.ndarray):
+        if jnp.issubdtype(seed.dtype, jax.dtypes.prng_key) and seed.shape == ():
+            words = jax.random.key_data(jnp.asarray(seed))
+            return words if words.shape == (2,) else jax.random.bits(seed, (2,), np.uint32)
+        if seed.shape == (2,) and seed.dtype == np.uint32:
+            return seed
+        if seed.shape == () and jnp.issubdtype(seed.dtype, np.integer):
+            return jax.random.key_data(jax.random.key(seed, impl="threefry2x32"))
+    raise TypeError(f"seed must be one integer or one JAX key, not {seed!r}")
+
+
+class Random:
+    """A stream of random numbers. Each call draws new ones.
+
+    The stream advances as Python runs, so the body of a `lax` loop, which Python runs once,
+    must draw from `rng.fork(i)` to get new numbers on each pass.
+    """
+
+    def __init__(self, seed: Array, lane: int = 0) -> None:
+        self.seed = seed  # one uint64, or two uint32
+        self._lane = lane  # lanes of one seed do not overlap, and cost no hashing
+        self._position = 0
+
+    @classmethod
+    def from_words(cls, words: Array) -> "Random":
+        """The stream of a seed, given as `seed_words` returns it."""
+        if jnp.result_type(float) == np.float32:
+            return cls(jnp.asarray(words))
+        high, low = jnp.asarray(words, np.uint64)
+        # Hashed, so that neighbouring seeds are not neighbouring states.
+        return cls(splitmix64((high << 32) | low, jnp.zeros((), np.uint64)))
+
+    def fork(self, index: ArrayLike) -> "Random":
+        """An independent stream for each whole number `index`, new at each call."""
+        label = jnp.asarray(index).astype(self.seed.dtype)
+        if self.seed.dtype == np.uint64:
+            return Random(splitmix64(self._bits(()), label))
+        parent = threefry2x32(self.seed, self._positions(()), np.uint32(self._lane))
+        return Random(jnp.stack(threefry2x32(parent, label, np.uint32(0))))
+
+    def key(self) -> Array:
+        """A new JAX key, for the distributions of `jax.random`."""
+        return jax.random.wrap_key_data(self._bits(2).astype(np.uint32), impl="threefry2x32")
+
+    def uniform(self, shape: Shape = (), low: Any = 0.0, high: Any = 1.0) -> Array:
+        """Uniform in [low, high)."""
+        return low + (high - low) * self._unit(shape)
+
+    def coin(self, shape: Shape = (), probability: ArrayLike = 0.5) -> Array:
+        """True with the given probability."""
+        return self._unit(shape) < probability
+
+    def integers(self, shape: Shape, count: ArrayLike) -> Array:
+        """Uniform on 0 … count − 1, and 0 where `count` is 0."""
+        unit = self._unit(shape)
+        return (unit * jnp.asarray(count, unit.dtype)).astype(np.int32)
+
+    def normal(self, shape: Shape = ()) -> Array:
+        """Standard normal, by the Box-Muller transform."""
+        radius = jnp.sqrt(-2 * maths.log(1 - self._unit(shape)))
+        return radius * maths.cos2pi(self._unit(shape))
+
+    def _positions(self, shape: Shape) -> Array:
+        size = math.prod(shape) if isinstance(shape, tuple) else shape
+        first, self._position = self._position, self._position + size
+        return (lax.iota(self.seed.dtype, size) + self.seed.dtype.type(first)).reshape(shape)
+
+    def _bits(self, shape: Shape) -> Array:
+        if self.seed.dtype == np.uint64:
+            return splitmix64(self.seed, self._positions(shape) + np.uint64(self._lane << 48))
+        return threefry2x32(self.seed, self._positions(shape), np.uint32(self._lane))[0]
+
+    def _unit(self, shape: Shape) -> Array:
+        # Random mantissa bits under the exponent of 1.0 give a number in [1, 2).
+        bits = self._bits(shape)
+        one = np.float64(1) if bits.dtype == np.uint64 else np.float32(1)
+        mantissa = bits >> (np.finfo(one.dtype).nexp + 1)
+        return lax.bitcast_convert_type(mantissa | one.view(bits.dtype), one.dtype) - 1

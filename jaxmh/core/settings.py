@@ -1,0 +1,109 @@
+"""Frozen, checked settings that are also a pytree: rates are traced, all else is static."""
+
+import dataclasses
+import functools
+import math
+import numbers
+import types
+import typing
+from typing import Any, Literal, NamedTuple, Self, dataclass_transform
+
+import jax
+import numpy as np
+
+from jaxmh.core.checks import is_traced, look_up, unknown, whole_number
+
+
+class Range(NamedTuple):
+    """The allowed values of a setting, as in `rate: Annotated[float, Range(0, 1)]`."""
+
+    low: float = -math.inf
+    high: float = math.inf
+
+
+Probability = typing.Annotated[float, Range(0, 1)]
+NonNegative = typing.Annotated[float, Range(0)]
+Count = typing.Annotated[int, Range(1)]
+
+
+class _Kind(NamedTuple):
+    type: Any
+    allowed: Range
+    optional: bool
+
+
+def _kind(hint: Any, optional: bool = False) -> _Kind:
+    origin, parts = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (typing.Union, types.UnionType) and parts[1:] == (type(None),):
+        return _kind(parts[0], optional=True)
+    if origin is typing.Annotated:
+        allowed = next((part for part in parts if isinstance(part, Range)), Range())
+        return _kind(parts[0], optional)._replace(allowed=allowed)
+    return _Kind(hint, Range(), optional)
+
+
+@functools.cache
+def _kinds(cls: type) -> dict[str, _Kind]:
+    hints = typing.get_type_hints(cls, include_extras=True)
+    return {field.name: _kind(hints[field.name]) for field in dataclasses.fields(cls)}
+
+
+def _checked(name: str, value: Any, kind: _Kind) -> Any:
+    low, high = kind.allowed
+    if value is None and kind.optional:
+        return None
+    if kind.type is int:
+        return whole_number(name, value, int(max(low, -(2**31))), int(min(high, 2**31 - 1)))
+    if kind.type is bool and not isinstance(value, bool):
+        raise TypeError(f"{name} must be true or false, not {value!r}")
+    if typing.get_origin(kind.type) is Literal:
+        return look_up(name, value, typing.get_args(kind.type))
+    if kind.type is not float or is_traced(value):
+        return value
+    if isinstance(value, np.ndarray | jax.Array) and value.shape == ():
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be one number, not {value!r}")
+    if not (math.isfinite(value) and low <= float(value) <= high):
+        raise ValueError(f"{name} must be finite and between {low:g} and {high:g}, not {value}")
+    return float(value)
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+class Settings:
+    """Subclasses become frozen dataclasses whose fields are checked against their annotations."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+        jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
+
+    def __new__(cls, *args: Any, **settings: Any) -> Self:
+        for name in settings.keys() - _kinds(cls):
+            raise TypeError(unknown(f"{cls.__name__} setting", name, _kinds(cls)))
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for name, kind in _kinds(type(self)).items():
+            value = _checked(f"{type(self).__name__}'s {name}", getattr(self, name), kind)
+            object.__setattr__(self, name, value)
+
+    def settings(self) -> dict[str, Any]:
+        """Every setting, by name."""
+        return {name: getattr(self, name) for name in _kinds(type(self))}
+
+    def replace(self, **settings: Any) -> Self:
+        """A copy with some settings changed."""
+        return type(self)(**self.settings() | settings)
+
+    def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+        kinds, settings = _kinds(type(self)), self.settings()
+        rates = tuple(name for name in kinds if kinds[name].type in (float, jax.Array))
+        leaves = [(jax.tree_util.GetAttrKey(name), settings.pop(name)) for name in rates]
+        return leaves, (rates, tuple(settings.items()))
+
+    @classmethod
+    def _unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:
+        # JAX rebuilds pytrees around placeholders, which would not pass the checks.
+        self = object.__new__(cls)
+        vars(self).update(zip(static[0], leaves, strict=True), **dict(static[1]))
+        return self

@@ -1,0 +1,115 @@
+"""The problems and suites by name."""
+
+import functools
+import os
+from typing import Any
+
+import numpy as np
+
+from jaxmh.core.box import check_corners
+from jaxmh.core.checks import look_up, spelling, unknown, whole_number
+from jaxmh.core.problem import Problem
+from jaxmh.problems import definition
+from jaxmh.problems.cec import assemble, data, tables
+from jaxmh.problems.classic import SCALABLE
+from jaxmh.problems.classic_fixed import FIXED
+from jaxmh.problems.selections import SELECTIONS, Choice
+
+CLASSIC = SCALABLE | FIXED
+SUITES = {
+    **{s: [f"{s}/F{k}" for k in suite.functions] for s, suite in tables.SUITES.items()},
+    **{s: [f"{s}/f{k + 1}" for k in range(len(chosen))] for s, chosen in SELECTIONS.items()},
+}
+
+
+def names(suite: str | None = None) -> list[str]:
+    """The name of every problem, or of those in one suite."""
+    if suite is None:
+        return [*CLASSIC, *(name for members in SUITES.values() for name in members)]
+    return list(SUITES[look_up("suite", suite, SUITES)])
+
+
+def canonical(name: str) -> str:
+    """A problem's name as the catalogue spells it."""
+    if isinstance(name, str) and "/" in name:
+        return look_up("problem", name, names(name.partition("/")[0]))
+    if isinstance(name, str) and spelling(name) in SUITES:
+        raise ValueError(f"{name} is a suite; name one of its problems, such as {names(name)[0]!r}")
+    return look_up("problem", name, CLASSIC)
+
+
+def choice_of(name: str) -> Choice | None:
+    """What a paper's problem, such as "spy/f4", stands for."""
+    suite, _, number = name.partition("/")
+    return SELECTIONS[suite][int(number[1:]) - 1] if suite in SELECTIONS else None
+
+
+def get(name: str, dim: int | None = None, *, bounds: Any = None, **options: Any) -> Problem:
+    """A test problem by name, ignoring case, `-` and `_`.
+
+    Args:
+        name: A classic function ("rastrigin"), or a suite's ("cec2022/F4", "spy/f4").
+        dim: The dimension, unless the problem has only one or its paper fixes it.
+        bounds: Another box: one (low, high) pair, or a pair for each coordinate.
+        **options: For a classic function, `shift=True` and `rotation=True` move and turn it about
+            its first minimizer, as drawn from `seed`. For CEC 2021, `bias`, `shift` and `rotation`
+            are that suite's switches, all on by default. For any CEC suite, `data` is a folder
+            with the organisers' files.
+
+    Example:
+        >>> problem = get("rastrigin", dim=10, shift=True, rotation=True)
+        >>> bool(problem(problem.minimizers[0]) == problem.minimum)
+        True
+    """
+    name = canonical(name)
+    suite, _, number = name.partition("/")
+    allowed = ["shift", "rotation", "seed"]
+    if suite in tables.SUITES:
+        allowed = ["bias", "shift", "rotation", "data"] if suite == "cec2021" else ["data"]
+    for option, value in options.items():
+        if option not in allowed:
+            raise TypeError(unknown(f"{name} option", option, ["dim", "bounds", *allowed]))
+        if option in ("bias", "shift", "rotation") and value not in (True, False):
+            raise TypeError(f"{option} must be true or false, not {value!r}")
+    dim = None if dim is None else whole_number("dim", dim)
+
+    if suite in tables.SUITES:
+        folder = options.pop("data", None) or os.environ.get(data.VARIABLE)
+        switches = [bool(options.get(switch, True)) for switch in ("bias", "shift", "rotation")]
+        problem = assemble.problem(suite, int(number[1:]), dim, folder, *switches)
+        return problem if bounds is None else definition.in_box(problem, *_corners(bounds, problem.dim))
+
+    choice = choice_of(name) or Choice(name, 0)
+    function = CLASSIC[choice.function]
+    dim = _checked_dim(name, dim or choice.dim, function.least_dim, function.most_dim)
+    if bounds is None:
+        bounds = np.transpose(choice.box or function.box)
+    lower, upper = _corners(bounds, dim)
+    shift, rotation = (bool(options.get(switch)) for switch in ("shift", "rotation"))
+    seed = whole_number("seed", options.get("seed", 0), 0)
+    return _classic(name, choice, tuple(lower), tuple(upper), shift, rotation, seed)
+
+
+@functools.lru_cache(maxsize=128)
+def _classic(name: str, choice: Choice, lower: Any, upper: Any, *moves: Any) -> Problem:
+    shift, rotation, seed = moves
+    offset = choice.offset_per_dim * len(lower)
+    corners = np.array(lower), np.array(upper)
+    return definition.build(name, CLASSIC[choice.function], *corners, shift, rotation, seed, offset)
+
+
+def _checked_dim(name: str, dim: int, least: int, most: int) -> int:
+    if least == most and dim not in (0, least):
+        raise ValueError(f"{name} has no dim {dim}; the only choice is {least}")
+    if least < most and not least <= dim <= most:
+        raise ValueError(f"{name} needs a dim from {least} to {most:,}" + f", not {dim}" * (dim > 0))
+    return dim or least
+
+
+def _corners(bounds: Any, dim: int) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        lower, upper = np.broadcast_to(np.asarray(bounds, float), (dim, 2)).T.copy()
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"bounds must be one (low, high) pair or {dim}, not {bounds!r}") from error
+    check_corners(lower, upper)
+    return lower, upper

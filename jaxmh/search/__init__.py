@@ -1,0 +1,1 @@
+"""The driver: one run, many runs, host objectives and gradients."""

@@ -1,0 +1,140 @@
+"""Many runs on all cores or devices, in chunks, driven from the host.
+
+XLA barely uses a second core on programs this small, but it releases the interpreter's lock, so each
+core or device gets a thread that calls the same program on its own chunks. Each call is kept short,
+which is what lets a progress bar move and Ctrl-C answer.
+"""
+
+import contextlib
+import os
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmh.search import memory, programs
+from jaxmh.search.result import Result, joined
+
+_SECONDS_A_CALL = 0.2
+_CHUNK_BYTES = 128 * 1024  # of state; with a step's temporaries that fills a core's own cache
+_MOST_RUNS_A_CHUNK = 32  # beyond this, calls are already paid for, and other cores can use the rest
+_COPIES_OF_STATE = 16  # a generous allowance for a step's temporaries
+
+Report = Callable[[float], None]  # told each further share of the whole work that is done
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def devices() -> list[Any]:
+    """All local devices, unless the caller has chosen one with `jax.default_device`."""
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    if chosen is None or isinstance(chosen, str):
+        return jax.local_devices(backend=chosen)
+    return [chosen]
+
+
+def chunk_size(runs: int, state_bytes: int, on: list[Any]) -> int:
+    """Runs under one `vmap`. On a CPU the number of cores plays no part, so neither in the bits."""
+    if on[0].platform == "cpu":
+        most = min(_CHUNK_BYTES // state_bytes, _MOST_RUNS_A_CHUNK)
+    else:
+        most = int(min(memory.device_limit(on[0]) / (_COPIES_OF_STATE * state_bytes), runs))
+    lanes = 2 if len(on) == 1 and on[0].platform == "cpu" else len(on)
+    rounds = -(-runs // (max(most, 1) * lanes))
+    return -(-runs // (rounds * lanes))
+
+
+def _inherited() -> Callable[[], Any]:
+    """The caller's thread-local JAX settings, as a context for other threads to enter."""
+    config: Any = jax.config
+    settings = [
+        (jax.enable_x64, config.jax_enable_x64),
+        (jax.default_matmul_precision, config.jax_default_matmul_precision),
+        (jax.numpy_rank_promotion, config.jax_numpy_rank_promotion),
+        (jax.numpy_dtype_promotion, config.jax_numpy_dtype_promotion),
+        (jax.disable_jit, config.jax_disable_jit),
+    ]
+
+    @contextlib.contextmanager
+    def enter() -> Iterator[None]:
+        with contextlib.ExitStack() as stack:
+            for context, value in settings:
+                stack.enter_context(context(value))
+            yield
+
+    return enter
+
+
+class _Lane:
+    """One core or device, and the pace at which it gets through iterations."""
+
+    def __init__(self, job: programs.Job, device: Any, stop: threading.Event) -> None:
+        self.job, self.stop, self.stride = jax.device_put(job, device), stop, 1
+
+    def run(self, numbers: np.ndarray, report: Report) -> Any:
+        states, to_do = programs.start(self.job, numbers), 1.0
+        budget = int(self.job.task.budget)
+        while to_do > 0:
+            if self.stop.is_set():
+                return None
+            began = time.perf_counter()
+            states, left = programs.advance(self.job, states, np.int32(self.stride))
+            share = float(np.asarray(left).mean()) / budget
+            if share > 0:
+                pace = _SECONDS_A_CALL / max(time.perf_counter() - began, 1e-6)
+                self.stride = int(np.clip(self.stride * min(pace, 32), 1, 2**30))
+            report(to_do - share)
+            to_do = share
+        # A copy, because a view would keep a device buffer alive for each small array.
+        return jax.tree.map(np.array, programs.finish(self.job, states))
+
+
+def run_all(job: programs.Job, runs: int, report: Report) -> Result:
+    """The results of runs 0 … runs − 1."""
+    on = devices()
+    state = jax.eval_shape(programs.start, job, np.zeros(1, np.int32))
+    state_bytes = memory.size_of(state)
+    result_bytes = memory.size_of((state.tally, state.records))
+    memory.require(3 * runs * result_bytes, f"the results of {runs:,} runs")
+    memory.require(4 * state_bytes, "one run", memory.device_limit(on[0]))
+
+    size = chunk_size(runs, memory.size_of((state.inner, state.tally)) if on[0].platform == "cpu" else state_bytes, on)
+    # The last chunk repeats the last run, so that every chunk has the shape that was compiled.
+    numbers = np.minimum(np.arange(-(-runs // size) * size), runs - 1).astype(np.int32)
+    chunks = numbers.reshape(-1, size)
+    lanes = (on * cores() if len(on) == 1 and on[0].platform == "cpu" else on)[: len(chunks)]
+    waiting: queue.SimpleQueue[int] = queue.SimpleQueue()
+    for index in range(len(chunks)):
+        waiting.put(index)
+    results: list[Any] = [None] * len(chunks)
+    stop, callers_settings = threading.Event(), _inherited()
+
+    def work(device: Any, index: int) -> None:
+        with callers_settings(), contextlib.suppress(queue.Empty):
+            lane = _Lane(job, device, stop)
+            while not stop.is_set():
+                results[index] = lane.run(chunks[index], lambda share: report(share / len(chunks)))
+                index = waiting.get_nowait()
+
+    firsts = [waiting.get() for _ in lanes]
+    if len(lanes) == 1:
+        work(lanes[0], 0)
+        return joined(results, runs)
+    with ThreadPoolExecutor(len(lanes)) as pool:
+        try:
+            pending = {pool.submit(work, *lane) for lane in zip(lanes, firsts, strict=True)}
+            while pending:
+                done, pending = wait(pending, timeout=0.1)  # Windows cannot interrupt a bare wait
+                for future in done:
+                    future.result()
+        finally:
+            stop.set()
+    return joined(results, runs)

@@ -1,0 +1,158 @@
+"""The user's function and its arguments, split into what is traced and what `jit` keys on."""
+
+import dataclasses
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxmh.core.box import Layout
+from jaxmh.core.loops import in_blocks
+from jaxmh.core.problem import Problem
+from jaxmh.core.random import Random
+from jaxmh.search.steps import NOISE, Batch
+from jaxmh.search.task import Task, static
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Noisy:
+    """An objective that takes a key. See `noisy`."""
+
+    function: Callable[..., Any]
+
+    def __call__(self, x: Any, key: Array, *args: Any) -> Any:
+        return self.function(x, key, *args)
+
+
+def noisy(f: Callable[..., Any]) -> Noisy:
+    """Mark `f(x, key, *args)` as random: each evaluation gets a fresh JAX key.
+
+    `fun` is then the luckiest value seen, and so an optimistic estimate of the value at `x`.
+    """
+    if not callable(f):
+        raise TypeError(f"noisy takes a function, not {f!r}")
+    return Noisy(f)
+
+
+class _Static:
+    """A leaf that is no array: equal by value if it can be hashed, and otherwise by identity."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+        try:
+            self._hash, self._key = hash(value), (type(value), value)
+        except TypeError:
+            self._hash, self._key = id(value), (type(value), id(value))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Static) and self._key == other._key
+
+
+def _is_array(leaf: Any) -> bool:
+    if isinstance(leaf, np.ndarray | np.generic):
+        return leaf.dtype.kind in "biufc"
+    return isinstance(leaf, Array | numbers.Number)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Objective:
+    """`f(x, *args)` on flat vectors."""
+
+    arrays: list[Any]
+    others: tuple[_Static | None, ...] = static()
+    structure: Any = static()
+    layout: Layout = static()
+
+    def value(self, x: Array, seed: Array, index: Array) -> Array:
+        """The value at one point. The run's seed and the evaluation's index fix any noise."""
+        arrays = iter(self.arrays)
+        leaves = [next(arrays) if other is None else other.value for other in self.others]
+        f, args = jax.tree.unflatten(self.structure, leaves)
+        if isinstance(f, Noisy):
+            args = (Random(seed, NOISE).fork(index).key(), *args)
+        return _one_number(f(self.layout.unflatten(x), *args)).astype(x.dtype)
+
+    def evaluate(self, batch: Batch, seed: Array, spent: Array) -> Array:
+        """The values of a batch. Gradients are attached to the result, and not taken through here."""
+
+        def values(x: Array, first: Any) -> Array:
+            index = spent + first + jnp.arange(len(x), dtype=np.int32)
+            return jax.vmap(self.value, (0, None, 0))(x, seed, index)
+
+        block, rows = batch.block, len(batch.x)
+        if block is None or rows <= block:
+            return lax.stop_gradient(values(batch.x, 0))
+        padded = jnp.concatenate([batch.x, batch.x[: -rows % block]])
+
+        def some(first: Array) -> Array:
+            return lax.stop_gradient(values(lax.dynamic_slice_in_dim(padded, first, block), first))
+
+        return in_blocks(some, batch.live, rows, block)
+
+
+def _one_number(value: Any) -> Array:
+    if not _is_array(value):
+        raise TypeError(f"the objective must return one number, not a {type(value).__name__}")
+    value = jnp.asarray(value)
+    if value.size != 1:
+        raise ValueError(
+            f"the objective must return one number, but it returned a vector of shape "
+            f"{value.shape}. It is given one point at a time; sum or average the entries."
+        )
+    if jnp.iscomplexobj(value):
+        raise TypeError("the objective must return a real number, not a complex one")
+    return value.reshape(())
+
+
+def make_objective(f: Any, args: Any, task: Task) -> tuple[Objective, Any]:
+    """The objective, checked by tracing it once, and the arrays that it closes over."""
+    if not callable(f):
+        raise TypeError(f"the objective must be a function, not {f!r}")
+    if isinstance(f, Problem):
+        f = Noisy(f.function) if f.noisy else f.function
+    leaves, structure = jax.tree.flatten((f, as_arguments(args)))
+    objective = Objective(
+        arrays=[leaf for leaf in leaves if _is_array(leaf)],
+        others=tuple(None if _is_array(leaf) else _Static(leaf) for leaf in leaves),
+        structure=structure,
+        layout=task.layout,
+    )
+    try:
+        return objective, traced(objective, task).consts
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+        raise TypeError(_UNTRACEABLE) from error
+    except (TypeError, ValueError) as error:
+        # NumPy and item assignment report a tracer in errors of their own.
+        cause = error.__cause__ or error.__context__
+        if isinstance(cause, jax.errors.JAXTypeError) or any(s in str(error) for s in _SIGNS):
+            raise TypeError(_UNTRACEABLE) from error
+        raise
+
+
+_SIGNS = ("Tracer", "JAX arrays are immutable", "concrete values")
+_UNTRACEABLE = (
+    "JAX cannot trace the objective: it uses NumPy, `math` or a Python `if` on x or on a number in "
+    "args. Pass jaxmh.blackbox(f) to run it as plain Python, or write it with jax.numpy."
+)
+
+
+def as_arguments(args: Any) -> tuple[Any, ...]:
+    """As in SciPy, anything but a tuple is a single argument."""
+    return args if type(args) is tuple else (args,)
+
+
+def traced(objective: Objective, task: Task) -> Any:
+    """The closed jaxpr of `objective.value`."""
+    point = jax.ShapeDtypeStruct(task.lower.shape, task.lower.dtype)
+    wide = point.dtype == np.float64
+    seed = jax.ShapeDtypeStruct((), np.uint64) if wide else jax.ShapeDtypeStruct((2,), np.uint32)
+    return jax.make_jaxpr(Objective.value)(objective, point, seed, np.int32(0))

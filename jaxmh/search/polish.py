@@ -1,0 +1,101 @@
+"""A short local descent from the best point: projected L-BFGS with backtracking."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxmh.core.loops import across_runs, select
+from jaxmh.search import steps
+from jaxmh.search.objective import Objective
+from jaxmh.search.tally import count, ranked, record
+from jaxmh.search.task import Task
+
+_PAIRS = 10
+
+
+class _Descent(NamedTuple):
+    x: Array
+    value: Array
+    gradient: Array
+    moves: Array  # the last steps taken, newest first
+    changes: Array  # what each did to the gradient
+    length: Array  # of the next step, as a share of the quasi-Newton one
+
+
+def share_of(budget: int, dim: int) -> int:
+    """The evaluations that polishing takes out of a budget."""
+    return min(budget // 4, 100 + 10 * dim, 2_000)
+
+
+def _direction(task: Task, at: _Descent) -> Array:
+    """The two-loop recursion, on the coordinates that no bound holds."""
+    held = ((at.x <= task.lower) & (at.gradient > 0)) | ((at.x >= task.upper) & (at.gradient < 0))
+    held |= task.lower == task.upper
+    gradient = jnp.where(held, 0, at.gradient)
+    moves, changes = jnp.where(held[None], 0, at.moves), jnp.where(held[None], 0, at.changes)
+    curvature = jnp.sum(moves * changes, axis=1)
+    usable = curvature > np.finfo(at.x.dtype).tiny
+    weights = jnp.where(usable, 1 / jnp.where(usable, curvature, 1), 0)
+
+    def project(q: Array, i: Array) -> tuple[Array, Array]:
+        alpha = weights[i] * jnp.sum(moves[i] * q)
+        return q - alpha * changes[i], alpha
+
+    def restore(r: Array, pair: tuple[Array, Array]) -> tuple[Array, None]:
+        i, alpha = pair
+        return r + (alpha - weights[i] * jnp.sum(changes[i] * r)) * moves[i], None
+
+    newest, pairs = jnp.argmax(usable), jnp.arange(_PAIRS)
+    cautious = 1e-3 * jnp.max(task.upper - task.lower) / jnp.max(jnp.abs(gradient))
+    scale = jnp.where(usable.any(), curvature[newest] / jnp.sum(changes[newest] ** 2), cautious)
+    q, alphas = lax.scan(project, gradient, pairs)
+    direction = -lax.scan(restore, scale * q, (pairs, alphas), reverse=True)[0]
+    return jnp.where(jnp.isfinite(direction), direction, 0)
+
+
+def _moved(at: _Descent, x: Array, value: Array, gradient: Array) -> _Descent:
+    move, change = x - at.x, gradient - at.gradient
+    convex = jnp.sum(move * change) > 0
+    moves, changes = select(
+        convex,
+        (jnp.concatenate([move[None], at.moves[:-1]]), jnp.concatenate([change[None], at.changes[:-1]])),
+        (at.moves, at.changes),
+    )
+    # Where the slope steepens there is no curvature to learn from, so stride out.
+    length = jnp.where(convex | jnp.isinf(at.value), 1, 2 * at.length)
+    accepted = _Descent(x, value, gradient, moves, changes, length)
+    # A direction that keeps failing rests on stale curvature: forget it, and try the gradient.
+    stale = at.length < 1e-6
+    forgotten = at._replace(moves=jnp.zeros_like(moves), length=jnp.ones_like(length))
+    rejected = select(stale & at.moves.any(), forgotten, at._replace(length=at.length / 4))
+    return select(value < at.value, accepted, rejected)
+
+
+def polished(task: Task, objective: Objective, state: steps.State, evaluations: Array) -> steps.State:
+    """The run after `evaluations` more, each a value with its gradient, unless it meets the target."""
+    last, allowed = state.tally.nfev + evaluations, state.tally.reached_at == 0
+
+    def going(state: steps.State) -> Array:
+        return allowed & (state.tally.nfev < last) & (state.tally.reached_at == 0)
+
+    def descend(carry: tuple[steps.State, _Descent]) -> tuple[steps.State, _Descent]:
+        state, at = carry
+        x = jnp.clip(at.x + at.length * _direction(task, at), task.lower, task.upper)
+        x = jnp.where(jnp.isnan(x), at.x, x)
+        value, gradient = lax.stop_gradient(
+            jax.value_and_grad(lambda x: task.signed(objective.value(x, state.seed, state.tally.nfev)))(x)
+        )
+        live = going(state).astype(np.int32)
+        members = state.records.population
+        records = record(task, state.records, state.tally, ranked(value[None], live), live, members)
+        tally = count(task, state.tally, x[None], value[None], live)
+        at = _moved(at, x, value, jnp.where(jnp.isfinite(gradient), gradient, 0))
+        return state._replace(tally=tally, records=records), at
+
+    x = state.tally.best.x
+    history = jnp.zeros((_PAIRS, len(x)), x.dtype)
+    at = _Descent(x, jnp.array(np.inf, x.dtype), jnp.zeros_like(x), history, history, jnp.ones((), x.dtype))
+    return lax.while_loop(lambda carry: across_runs(going(carry[0])), descend, (state, at))[0]

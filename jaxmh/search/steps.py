@@ -1,0 +1,214 @@
+"""One run as pure transitions: ask for points, be told their values.
+
+Compiled objectives and host objectives go through these same functions. A run that is done goes on
+stepping beside the others under `vmap`, but with no live rows, so that nothing it reports changes.
+"""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmh.core.algorithm import Population, Proposal, Run, Trial
+from jaxmh.core.loops import BLOCK, select
+from jaxmh.core.random import Random
+from jaxmh.core.ranking import comparable, original
+from jaxmh.search.result import Result, Status
+from jaxmh.search.tally import Records, Tally, count, new_records, new_tally, ranked, record
+from jaxmh.search.task import Task, static
+
+# Lanes of a run's seed. Each iteration has a seed of its own, with two lanes for each phase.
+_START, _INIT, _ITERATIONS, NOISE = range(4)
+
+
+class State(NamedTuple):
+    """One run between two steps."""
+
+    seed: Array
+    iteration: Array
+    iteration_seed: Array  # kept, so that it is hashed once and not in every fused loop
+    inner: Any
+    tally: Tally
+    records: Records
+    stopped: Array
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Batch:
+    """A proposal inside the box and the budget."""
+
+    x: Array
+    live: Array
+    memo: Any
+    block: int | None = static()  # set where many rows may be idle, so that they cost nothing
+
+
+@contextlib.contextmanager
+def _usual_promotion() -> Iterator[None]:
+    """Algorithms broadcast and mix types as their papers do, however strict the caller's JAX is."""
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
+def run_seed(words: Array, run: Any) -> Array:
+    """The seed of run number `run`, which depends on nothing else."""
+    return Random.from_words(words).fork(run).seed
+
+
+def active(task: Task, state: State) -> Array:
+    """Whether the run may evaluate more."""
+    return (state.tally.nfev < task.budget) & (state.tally.reached_at == 0) & ~state.stopped
+
+
+def _view(task: Task, tally: Tally, iteration: Array) -> Run:
+    best = Population(tally.best.x, comparable(tally.best.fun))
+    lower, upper, budget = map(jnp.asarray, (task.lower, task.upper, task.budget))
+    return Run(lower, upper, budget, tally.nfev, iteration, best)
+
+
+def _batch(task: Task, proposal: Array | Proposal, run: Run, allowed: Any) -> Batch:
+    x, live, memo = proposal if isinstance(proposal, Proposal) else Proposal(proposal)
+    shape = getattr(x, "shape", None)
+    if shape is None or shape[1:] != (run.dim,) or shape[0] == 0:
+        raise ValueError(
+            f"{type(task.algorithm).__name__} must propose an array of shape (rows, {run.dim}), "
+            f"not {type(x).__name__ if shape is None else shape}"
+        )
+    rows = len(x) if live is None else jnp.asarray(live, np.int32).clip(0, len(x))
+    counted = jnp.where(allowed, jnp.minimum(rows, run.budget - run.spent), 0)
+    inside = run.clip(jnp.asarray(x, run.lower.dtype))
+    return Batch(inside, counted, memo, None if live is None else BLOCK)
+
+
+def _iteration_seed(seed: Array, iteration: Array) -> Array:
+    return Random(seed, _ITERATIONS).fork(iteration).seed
+
+
+@_usual_promotion()
+def ask_first(task: Task, seed: Array) -> Batch:
+    """The first population."""
+    run = _view(task, new_tally(jnp.asarray(task.lower)), jnp.int32(0))
+    x = task.algorithm.start(Random(seed, _START), run)
+    return _batch(task, x if task.x0 is None else x.at[0].set(task.x0), run, True)
+
+
+@_usual_promotion()
+def tell_first(task: Task, seed: Array, batch: Batch, values: Array) -> State:
+    """The first state."""
+    values, before = task.signed(values), new_tally(batch.x[0])
+    tally, fun = count(task, before, batch.x, values, batch.live), ranked(values, batch.live)
+    run = _view(task, tally, jnp.int32(0))
+    inner = task.algorithm.init(Population(batch.x, fun), Random(seed, _INIT), run)
+    # A Python number in the state would be weakly typed, and compile the next step a second time.
+    inner = jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.asarray(leaf).dtype), inner)
+    members = task.algorithm.members(inner)
+    records = record(task, new_records(task, members), before, fun, batch.live, members)
+    first = jnp.int32(1)
+    return State(seed, first, _iteration_seed(seed, first), inner, tally, records, jnp.bool_(False))
+
+
+@_usual_promotion()
+def ask(task: Task, state: State, phase: int) -> Batch:
+    """The points of one phase."""
+    propose, _ = task.algorithm.phases()[phase]
+    run = _view(task, state.tally, state.iteration)
+    proposal = propose(state.inner, Random(state.iteration_seed, 2 * phase), run)
+    return _batch(task, proposal, run, active(task, state))
+
+
+@_usual_promotion()
+def tell(task: Task, state: State, phase: int, batch: Batch, values: Array) -> State:
+    """The state after one phase."""
+    phases, values = task.algorithm.phases(), task.signed(values)
+    tally, fun = count(task, state.tally, batch.x, values, batch.live), ranked(values, batch.live)
+    run, rng = _view(task, tally, state.iteration), Random(state.iteration_seed, 2 * phase + 1)
+    inner = phases[phase][1](state.inner, Trial(batch.x, fun, batch.memo), rng, run)
+    inner = _shaped_like(state.inner, inner, type(task.algorithm).__name__)
+    members = task.algorithm.members(inner)
+    records = record(task, state.records, state.tally, fun, batch.live, members)
+    state = state._replace(inner=inner, tally=tally, records=records)
+    if phase < len(phases) - 1:
+        return state
+    # An algorithm that proposes nothing would otherwise loop for ever.
+    stop = task.algorithm.finished(inner, run) | (state.iteration >= task.budget)
+    iteration = state.iteration + 1
+    return state._replace(
+        iteration=iteration,
+        iteration_seed=_iteration_seed(state.seed, iteration),
+        stopped=state.stopped | (stop & active(task, state)),
+    )
+
+
+def _shaped_like(old: Any, new: Any, name: str) -> Any:
+    shapes = [jax.tree.map(jnp.shape, state) for state in (old, new)]
+    if jax.tree.structure(old) != jax.tree.structure(new) or any(
+        jnp.shape(a) != jnp.shape(b) for a, b in zip(*map(jax.tree.leaves, (old, new)), strict=True)
+    ):
+        raise TypeError(
+            f"{name} must return a state of the same structure and shapes from each update, "
+            f"but {shapes[0]} became {shapes[1]}"
+        )
+
+    def cast(before: Array, after: Any) -> Array:
+        if jnp.issubdtype(jnp.result_type(after), np.floating) > jnp.issubdtype(before.dtype, np.floating):
+            raise TypeError(f"{name} turned an integer in its state into a float; start it as 0.0")
+        return jnp.asarray(after, before.dtype)
+
+    return jax.tree.map(cast, old, new)
+
+
+Evaluate = Callable[[Batch, Array, Array], Array]  # (batch, run's seed, evaluations so far)
+
+
+def init(task: Task, evaluate: Evaluate, seed: Array) -> State:
+    """Start a run on an objective that JAX can trace."""
+    batch = ask_first(task, seed)
+    return tell_first(task, seed, batch, evaluate(batch, seed, jnp.int32(0)))
+
+
+def step(task: Task, evaluate: Evaluate, state: State) -> State:
+    """One iteration: every phase in turn."""
+    for phase in range(len(task.algorithm.phases())):
+        batch = ask(task, state, phase)
+        state = tell(task, state, phase, batch, evaluate(batch, state.seed, state.tally.nfev))
+    return state
+
+
+def result(task: Task, state: State) -> Result:
+    """What the run has found so far, with points as flat vectors."""
+    tally, records = state.tally, state.records
+    filled = jnp.arange(len(task.checkpoints), dtype=np.int32) < records.filled
+    status = jnp.select(
+        [tally.nonfinite == tally.nfev, tally.reached_at > 0, state.stopped, ~active(task, state)],
+        np.int32([Status.NO_FINITE_VALUE, Status.TARGET, Status.STOPPED, Status.BUDGET]),
+        np.int32(Status.RUNNING),
+    )
+
+    def shown(members: Population) -> Population:
+        x = select(members.fun < np.inf, members.x, jnp.full_like(members.x, np.nan))
+        return Population(x, task.signed(original(members.fun)))
+
+    population = trajectory = None
+    if records.population is not None and task.keep_population:
+        population = shown(records.population)
+    if records.population is not None and records.trajectory is not None:
+        trajectory = shown(select(filled, records.trajectory, records.population))
+    return Result(
+        tally.best.x,
+        fun=task.signed(tally.best.fun),
+        nfev=tally.nfev,
+        status=status,
+        nonfinite=tally.nonfinite,
+        reached_at=tally.reached_at,
+        history=task.signed(jnp.where(filled, original(records.history), tally.best.fun)),
+        population=population,
+        trajectory=trajectory,
+        checkpoints=None,
+        _maximize=task.maximize,
+    )

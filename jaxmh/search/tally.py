@@ -1,0 +1,107 @@
+"""The books of one run: evaluations, the best so far, and the history at checkpoints."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxmh.core.algorithm import Population
+from jaxmh.core.loops import across_runs, select
+from jaxmh.core.ranking import comparable
+from jaxmh.search.task import Task
+
+
+class Tally(NamedTuple):
+    """Values here are signed so that less is better."""
+
+    nfev: Array
+    nonfinite: Array
+    best: Population
+    best_at: Array  # the evaluation, from 0, that found `best`
+    reached_at: Array  # the evaluation, from 1, that first met the target; 0 until one does
+
+
+class Records(NamedTuple):
+    """What is written at checkpoints, and the population when it is to be kept."""
+
+    filled: Array
+    history: Array
+    trajectory: Population | None
+    population: Population | None
+
+
+def new_tally(first_point: Array) -> Tally:
+    """The books before any evaluation."""
+    zero = jnp.int32(0)
+    return Tally(zero, zero, Population(first_point, jnp.array(np.nan, first_point.dtype)), zero, zero)
+
+
+def ranked(values: Array, live: Array) -> Array:
+    """The values as algorithms see them: finite in the first `live` rows, infinite after."""
+    return jnp.where(jnp.arange(len(values), dtype=np.int32) < live, comparable(values), np.inf)
+
+
+def count(task: Task, tally: Tally, x: Array, values: Array, live: Array) -> Tally:
+    """Enter the first `live` rows of a batch."""
+    fun = ranked(values, live)
+    counted = fun < np.inf
+    row = lax.argmin(fun, 0, np.int32) if len(fun) > 1 else 0
+    best, best_at = select(
+        fun[row] < comparable(tally.best.fun),
+        (Population(x[row], values[row]), tally.nfev + row),
+        (tally.best, tally.best_at),
+    )
+    reached_at = tally.reached_at
+    if task.target is not None:
+        met = counted & (values <= task.signed(task.target))
+        first = tally.nfev + lax.argmax(met, 0, np.int32) + 1
+        reached_at = jnp.where((reached_at == 0) & met.any(), first, reached_at)
+    nonfinite = (counted & ~jnp.isfinite(values)).astype(np.int32).sum(dtype=np.int32)
+    return Tally(tally.nfev + live, tally.nonfinite + nonfinite, best, best_at, reached_at)
+
+
+def new_records(task: Task, members: Population | None) -> Records:
+    """Empty records, shaped for these members."""
+    size = len(task.checkpoints)
+    if members is None and (task.keep_population or task.keep_trajectory):
+        raise TypeError(f"{type(task.algorithm).__name__} must define members() to have them kept")
+    trajectory = jax.tree.map(lambda a: jnp.zeros((size, *a.shape), a.dtype), members)
+    return Records(
+        filled=jnp.int32(0),
+        history=jnp.zeros(size, task.lower.dtype),
+        trajectory=trajectory if task.keep_trajectory else None,
+        population=members if task.keep_population or task.keep_trajectory else None,
+    )
+
+
+def record(
+    task: Task, records: Records, before: Tally, fun: Array, live: Array, members: Population | None
+) -> Records:
+    """Fill in the checkpoints that a batch with the ranked values `fun` has passed."""
+    size = len(task.checkpoints)
+
+    def rows_before(filled: Array) -> Array:
+        return jnp.asarray(task.checkpoints)[jnp.minimum(filled, size - 1)] - before.nfev
+
+    def due(filled: Array) -> Array:
+        return (filled < size) & (rows_before(filled) <= live)
+
+    def fill(written: Records) -> Records:
+        # A checkpoint inside the batch sees only the rows before it.
+        seen = jnp.arange(len(fun), dtype=np.int32) < rows_before(written.filled)
+        best = jnp.minimum(comparable(before.best.fun), jnp.where(seen, fun, np.inf).min())
+        slot = jnp.where(due(written.filled), written.filled, size)
+        history, trajectory = jax.tree.map(
+            lambda whole, entry: whole.at[slot].set(entry, mode="drop"),
+            (written.history, written.trajectory),
+            (best, members if task.keep_trajectory else None),
+        )
+        return Records(written.filled + (slot < size).astype(np.int32), history, trajectory, None)
+
+    kept = records.population
+    written = lax.while_loop(
+        lambda written: across_runs(due(written.filled)), fill, records._replace(population=None)
+    )
+    return written._replace(population=None if kept is None else select(live > 0, members, kept))
