@@ -2,6 +2,7 @@
 
 from jaxmh import algorithms, problems
 from jaxmh.core.box import Box
+from jaxmh.core.version import VERSION
 from jaxmh.search.ask_tell import AskTell
 from jaxmh.search.host import blackbox
 from jaxmh.search.minimize import maximize, minimize
@@ -9,7 +10,7 @@ from jaxmh.search.objective import noisy
 from jaxmh.search.pure import Search
 from jaxmh.search.result import Result, Status
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "AskTell",
     "Box",

@@ -78,7 +78,9 @@ class GA(Stalling):
         crossed = self._cross(p, q, rng)
         if self.mutation == "adaptive":
             moved = p + state.reach * self.mutation_step * directions(rng, children, run.dim)
-            return select(jnp.arange(children) + 0.5 <= self.crossover_rate * children, crossed, moved)
+            return select(
+                jnp.arange(children) + 0.5 <= self.crossover_rate * children, crossed, moved
+            )
         return self._mutate(select(rng.coin(children, self.crossover_rate), crossed, p), rng, run)
 
     def update(self, state: Generation, trial: Trial, rng: Random, run: Run) -> Generation:

@@ -5,6 +5,7 @@ from jax import Array
 
 from jaxmh.core import maths
 from jaxmh.core.algorithm import Run
+from jaxmh.core.loops import stored
 from jaxmh.core.random import Random
 
 
@@ -24,7 +25,7 @@ def other_than(rng: Random, count: Array | int, *taken: Array) -> Array:
     chosen = rng.integers(taken[0].shape, free)
     for index in excluded:
         chosen += chosen >= index
-    return chosen
+    return stored(chosen)
 
 
 def binomial_mask(rng: Random, rows: int, dim: int, rate: Array | float) -> Array:

@@ -104,7 +104,9 @@ class PSO(Stalling):
         return max(2, self.population // 4)
 
     def _best_neighbours(self, own: Population, size: Array, rng: Random) -> Array:
-        lots = jnp.where(jnp.eye(self.population, dtype=bool), -1, rng.uniform((self.population,) * 2))
+        lots = jnp.where(
+            jnp.eye(self.population, dtype=bool), -1, rng.uniform((self.population,) * 2)
+        )
         neighbours = jax.vmap(ranks)(lots) < size
         return own.x[jnp.argmin(jnp.where(neighbours, own.fun, jnp.inf), axis=1)]
 

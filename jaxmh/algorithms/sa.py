@@ -73,7 +73,9 @@ class SA(Stalling):
         if self.reanneal is not None:
             age, accepted = select(accepted >= self.reanneal, (1, 0), (age, accepted))
         members = select(accept, trial.points, state.members)
-        return Chain(members, state.first_temperature, age, accepted, self._watched(state.watch, run))
+        return Chain(
+            members, state.first_temperature, age, accepted, self._watched(state.watch, run)
+        )
 
     def _heat(self, state: Chain, run: Run) -> Array:
         """τ/τ₀."""

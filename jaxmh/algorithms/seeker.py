@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxmh.core import maths
-from jaxmh.core.algorithm import Algorithm, Population, Propose, Proposal, Run, Trial, Update
+from jaxmh.core.algorithm import Algorithm, Population, Proposal, Propose, Run, Trial, Update
 from jaxmh.core.random import Random, Shape
 from jaxmh.core.settings import Count, Probability, Range
 
@@ -21,7 +21,11 @@ class Walker(NamedTuple):
 def levy_steps(rng: Random, shape: Shape, index: Array | float) -> Array:
     """Lévy-stable steps by Mantegna's method. At index 2, where it gives 0, they are normal."""
     log_gammas = lax.lgamma(1.0 + index) - lax.lgamma((1.0 + index) / 2)
-    ratio = jnp.exp(log_gammas) * jnp.abs(jnp.sin(jnp.pi * index / 2)) / (index * 2 ** ((index - 1) / 2))
+    ratio = (
+        jnp.exp(log_gammas)
+        * jnp.abs(jnp.sin(jnp.pi * index / 2))
+        / (index * 2 ** ((index - 1) / 2))
+    )
     g, h = rng.normal(shape), jnp.maximum(jnp.abs(rng.normal(shape)), 1e-10)
     return jnp.where(index < 2, g * maths.power(ratio / h, 1 / index), g)
 

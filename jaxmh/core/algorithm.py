@@ -113,7 +113,7 @@ class Run(NamedTuple):
     @property
     def progress(self) -> Array:
         """The share of the budget that is spent, from 0 to 1."""
-        return self.spent.astype(self.lower.dtype) / self.budget.astype(self.lower.dtype)
+        return self.spent / self.budget
 
     def sample(self, rng: Random, rows: int) -> Array:
         """Points drawn uniformly in the box."""

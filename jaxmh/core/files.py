@@ -1,5 +1,6 @@
-"""Writing files so that a reader finds the old one or the new one, never a part."""
+"""Reading files as people save them, and writing them so that no reader finds a part."""
 
+import json
 import os
 import uuid
 from collections.abc import Callable
@@ -27,3 +28,25 @@ def write_atomically(path: Path, write: Callable[[IO[bytes]], object]) -> None:
 def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text atomically."""
     write_atomically(path, lambda file: file.write(text.encode()))
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """A text file as people save it: UTF-8, -16 or -32, with any byte-order mark and line ends."""
+    size = path.stat().st_size
+    if size > most_bytes:
+        raise ValueError(
+            f"{path} has {size / 1e6:,.1f} MB; the limit is {most_bytes / 1e6:,.0f} MB"
+        )
+    with path.open("rb") as file:
+        raw = file.read(most_bytes)
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise ValueError(f"{path} is a workbook or an archive; save it as text, such as CSV")
+    try:
+        # JSON's rule serves any text that starts in ASCII: the mark, or else where the zeros are.
+        text = raw.decode(json.detect_encoding(raw))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise ValueError(
+            f"{path}, line {line}, is not UTF-8, and its code page cannot be told; save it as UTF-8"
+        ) from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

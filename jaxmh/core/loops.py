@@ -62,3 +62,11 @@ def in_blocks(make: Callable[[Array], T], needed: Array, rows: int, block: int) 
 
     blocks = (across_runs(jnp.asarray(needed, jnp.int32)) + block - 1) // block
     return jax.tree.map(lambda a: a[:rows], lax.fori_loop(jnp.int32(0), blocks, add, empty))
+
+
+def stored(x: T) -> T:
+    """x, computed once and kept in memory.
+
+    XLA otherwise copies cheap arithmetic, random numbers included, into every loop that reads it.
+    """
+    return lax.optimization_barrier(x)

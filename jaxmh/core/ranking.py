@@ -37,7 +37,9 @@ def inverse(permutation: Array) -> Array:
 def comparable(values: Array) -> Array:
     """Finite stand-ins in the same order, with NaN last. They leave infinity to mean "no value"."""
     nan, infinity, largest = _top_three(values.dtype)
-    finite = jnp.where(jnp.isinf(values), jnp.sign(values) * infinity, values.clip(-largest, largest))
+    finite = jnp.where(
+        jnp.isinf(values), jnp.sign(values) * infinity, values.clip(-largest, largest)
+    )
     return jnp.where(jnp.isnan(values), nan, finite)
 
 

@@ -1,7 +1,10 @@
 """The problems and suites by name."""
 
 import functools
+import math
+import numbers
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -44,6 +47,23 @@ def choice_of(name: str) -> Choice | None:
     return SELECTIONS[suite][int(number[1:]) - 1] if suite in SELECTIONS else None
 
 
+def options_of(name: str) -> list[str]:
+    """The options that a problem takes, beside its dimension and bounds."""
+    suite = name.partition("/")[0]
+    if suite not in tables.SUITES:
+        return ["shift", "rotation", "seed", "translate"]
+    return ["bias", "shift", "rotation", "data"] if suite == "cec2021" else ["data"]
+
+
+def dims_of(name: str) -> Sequence[int]:
+    """The dimensions in which a problem exists."""
+    suite, _, number = name.partition("/")
+    if suite in tables.SUITES:
+        return tables.dims_of(suite, int(number[1:]))
+    function = CLASSIC[(choice_of(name) or Choice(name, 0)).function]
+    return range(function.least_dim, function.most_dim + 1)
+
+
 def get(name: str, dim: int | None = None, *, bounds: Any = None, **options: Any) -> Problem:
     """A test problem by name, ignoring case, `-` and `_`.
 
@@ -52,7 +72,8 @@ def get(name: str, dim: int | None = None, *, bounds: Any = None, **options: Any
         dim: The dimension, unless the problem has only one or its paper fixes it.
         bounds: Another box: one (low, high) pair, or a pair for each coordinate.
         **options: For a classic function, `shift=True` and `rotation=True` move and turn it about
-            its first minimizer, as drawn from `seed`. For CEC 2021, `bias`, `shift` and `rotation`
+            its first minimizer, as drawn from `seed`; `translate=c` then moves function and box
+            together by c in every coordinate. For CEC 2021, `bias`, `shift` and `rotation`
             are that suite's switches, all on by default. For any CEC suite, `data` is a folder
             with the organisers' files.
 
@@ -63,12 +84,9 @@ def get(name: str, dim: int | None = None, *, bounds: Any = None, **options: Any
     """
     name = canonical(name)
     suite, _, number = name.partition("/")
-    allowed = ["shift", "rotation", "seed"]
-    if suite in tables.SUITES:
-        allowed = ["bias", "shift", "rotation", "data"] if suite == "cec2021" else ["data"]
     for option, value in options.items():
-        if option not in allowed:
-            raise TypeError(unknown(f"{name} option", option, ["dim", "bounds", *allowed]))
+        if option not in options_of(name):
+            raise TypeError(unknown(f"{name} option", option, ["dim", "bounds", *options_of(name)]))
         if option in ("bias", "shift", "rotation") and value not in (True, False):
             raise TypeError(f"{option} must be true or false, not {value!r}")
     dim = None if dim is None else whole_number("dim", dim)
@@ -77,7 +95,11 @@ def get(name: str, dim: int | None = None, *, bounds: Any = None, **options: Any
         folder = options.pop("data", None) or os.environ.get(data.VARIABLE)
         switches = [bool(options.get(switch, True)) for switch in ("bias", "shift", "rotation")]
         problem = assemble.problem(suite, int(number[1:]), dim, folder, *switches)
-        return problem if bounds is None else definition.in_box(problem, *_corners(bounds, problem.dim))
+        return (
+            problem
+            if bounds is None
+            else definition.in_box(problem, *_corners(bounds, problem.dim))
+        )
 
     choice = choice_of(name) or Choice(name, 0)
     function = CLASSIC[choice.function]
@@ -87,7 +109,11 @@ def get(name: str, dim: int | None = None, *, bounds: Any = None, **options: Any
     lower, upper = _corners(bounds, dim)
     shift, rotation = (bool(options.get(switch)) for switch in ("shift", "rotation"))
     seed = whole_number("seed", options.get("seed", 0), 0)
-    return _classic(name, choice, tuple(lower), tuple(upper), shift, rotation, seed)
+    distance = options.get("translate", 0)
+    if not isinstance(distance, numbers.Real) or not math.isfinite(distance):
+        raise ValueError(f"translate must be one finite number, not {distance!r}")
+    problem = _classic(name, choice, tuple(lower), tuple(upper), shift, rotation, seed)
+    return definition.translated(problem, float(distance)) if distance else problem
 
 
 @functools.lru_cache(maxsize=128)
@@ -102,7 +128,9 @@ def _checked_dim(name: str, dim: int, least: int, most: int) -> int:
     if least == most and dim not in (0, least):
         raise ValueError(f"{name} has no dim {dim}; the only choice is {least}")
     if least < most and not least <= dim <= most:
-        raise ValueError(f"{name} needs a dim from {least} to {most:,}" + f", not {dim}" * (dim > 0))
+        raise ValueError(
+            f"{name} needs a dim from {least} to {most:,}" + f", not {dim}" * (dim > 0)
+        )
     return dim or least
 
 

@@ -113,7 +113,9 @@ def vincent(x: Array) -> Array:
 
 def _vincent_optimum(dim: int) -> tuple[float, np.ndarray]:
     crests = np.exp((np.pi / 2 + 2 * np.pi * np.arange(-2, 4)) / 10)
-    return -1.0, np.array(list(itertools.islice(itertools.product(crests, repeat=dim), _MOST_LISTED)))
+    return -1.0, np.array(
+        list(itertools.islice(itertools.product(crests, repeat=dim), _MOST_LISTED))
+    )
 
 
 SCALABLE = {

@@ -116,7 +116,9 @@ def _fixed(
     function: OnePoint, box: tuple[Any, Any], minimum: float, *points: Any, confined: bool = False
 ) -> Definition:
     dim = len(points[0])
-    return Definition(function, box, lambda _: (minimum, np.array(points, float)), dim, dim, confined)
+    return Definition(
+        function, box, lambda _: (minimum, np.array(points, float)), dim, dim, confined
+    )
 
 
 def _mirrored(x: float, y: float) -> list[tuple[float, float]]:
@@ -125,40 +127,85 @@ def _mirrored(x: float, y: float) -> list[tuple[float, float]]:
 
 FIXED = {
     "bird": _fixed(
-        bird, (-2 * np.pi, 2 * np.pi), -106.764536749265, (4.70104313, 3.15293850), (-1.58214218, -3.13024680)
+        bird,
+        (-2 * np.pi, 2 * np.pi),
+        -106.764536749265,
+        (4.70104313, 3.15293850),
+        (-1.58214218, -3.13024680),
     ),
     "cross-in-tray": _fixed(
-        cross_in_tray, (-10, 10), -2.06261187082274, *_mirrored(1.34940661, 1.34940661), confined=True
+        cross_in_tray,
+        (-10, 10),
+        -2.06261187082274,
+        *_mirrored(1.34940661, 1.34940661),
+        confined=True,
     ),
     "holder-table": _fixed(
-        holder_table, (-10, 10), -19.2085025678867, *_mirrored(8.05502348, 9.66459002), confined=True
+        holder_table,
+        (-10, 10),
+        -19.2085025678867,
+        *_mirrored(8.05502348, 9.66459002),
+        confined=True,
     ),
     "himmelblau": _fixed(
-        himmelblau, (-6, 6), 0, (3, 2), (-2.80511809, 3.13131252), (-3.77931025, -3.28318599), (3.58442834, -1.84812653)
+        himmelblau,
+        (-6, 6),
+        0,
+        (3, 2),
+        (-2.80511809, 3.13131252),
+        (-3.77931025, -3.28318599),
+        (3.58442834, -1.84812653),
     ),
     "goldstein-price": _fixed(goldstein_price, (-2, 2), 3, (0, -1)),
-    "eggholder": _fixed(eggholder, (-512, 512), -959.640662720851, (512, 404.2318051), confined=True),
+    "eggholder": _fixed(
+        eggholder, (-512, 512), -959.640662720851, (512, 404.2318051), confined=True
+    ),
     "six-hump-camel": _fixed(
-        six_hump_camel, (-5, 5), -1.03162845348988, (0.08984201, -0.71265640), (-0.08984201, 0.71265640)
+        six_hump_camel,
+        (-5, 5),
+        -1.03162845348988,
+        (0.08984201, -0.71265640),
+        (-0.08984201, 0.71265640),
     ),
     "branin": _fixed(
-        branin, ((-5, 0), (10, 15)), 5 / (4 * np.pi), (np.pi, 2.275), (-np.pi, 12.275), (3 * np.pi, 2.475)
+        branin,
+        ((-5, 0), (10, 15)),
+        5 / (4 * np.pi),
+        (np.pi, 2.275),
+        (-np.pi, 12.275),
+        (3 * np.pi, 2.475),
     ),
     "foxholes": _fixed(foxholes, (-65.536, 65.536), 0.998003837794450, (-31.97833, -31.97833)),
     "kowalik": _fixed(
-        kowalik, (-5, 5), 3.07485987805606e-4, (0.19283345, 0.19083624, 0.12311730, 0.13576599), confined=True
+        kowalik,
+        (-5, 5),
+        3.07485987805606e-4,
+        (0.19283345, 0.19083624, 0.12311730, 0.13576599),
+        confined=True,
     ),
     "hartman-3": _fixed(hartman_3, (0, 1), -3.86278214782076, (0.11461434, 0.55564885, 0.85254695)),
     "hartman-6": _fixed(
-        hartman_6, (0, 1), -3.32236801141551, (0.20168951, 0.15001069, 0.47687397, 0.27533243, 0.31165162, 0.65730053)
+        hartman_6,
+        (0, 1),
+        -3.32236801141551,
+        (0.20168951, 0.15001069, 0.47687397, 0.27533243, 0.31165162, 0.65730053),
     ),
     "shekel-5": _fixed(
-        functools.partial(shekel, 5), (0, 10), -10.1531996790582, (4.00003715, 4.00013328, 4.00003715, 4.00013328)
+        functools.partial(shekel, 5),
+        (0, 10),
+        -10.1531996790582,
+        (4.00003715, 4.00013328, 4.00003715, 4.00013328),
     ),
     "shekel-7": _fixed(
-        functools.partial(shekel, 7), (0, 10), -10.4029405668187, (4.00057292, 4.00068937, 3.99948971, 3.99960616)
+        functools.partial(shekel, 7),
+        (0, 10),
+        -10.4029405668187,
+        (4.00057292, 4.00068937, 3.99948971, 3.99960616),
     ),
     "shekel-10": _fixed(
-        functools.partial(shekel, 10), (0, 10), -10.5364098166920, (4.00074653, 4.00059293, 3.99966340, 3.99950980)
+        functools.partial(shekel, 10),
+        (0, 10),
+        -10.5364098166920,
+        (4.00074653, 4.00059293, 3.99966340, 3.99950980),
     ),
 }

@@ -76,7 +76,15 @@ def build(
         function = _compiled(definition.function, definition.noise, offset)
         if definition.confined and (np.any(lower < home_lower) or np.any(upper > home_upper)):
             minimizers = minimizers[:0]
-    problem = Problem(name, function, lower, upper, float(minimum + offset), minimizers, definition.noise is not None)
+    problem = Problem(
+        name,
+        function,
+        lower,
+        upper,
+        float(minimum + offset),
+        minimizers,
+        definition.noise is not None,
+    )
     return in_box(problem, lower, upper)
 
 
@@ -87,7 +95,20 @@ def in_box(problem: Problem, lower: np.ndarray, upper: np.ndarray) -> Problem:
     minimum = problem.minimum if len(points) else np.nan
     for array in (lower, upper, points):
         array.flags.writeable = False  # problems are cached and shared
-    return dataclasses.replace(problem, lower=lower, upper=upper, minimum=minimum, minimizers=points)
+    return dataclasses.replace(
+        problem, lower=lower, upper=upper, minimum=minimum, minimizers=points
+    )
+
+
+@functools.lru_cache(maxsize=128)
+def translated(problem: Problem, distance: float) -> Problem:
+    """The same problem in coordinates that are all greater by `distance`."""
+    moved = dataclasses.replace(
+        problem,
+        function=lambda x, *key: problem.function(x - distance, *key),
+        minimizers=problem.minimizers + distance,
+    )
+    return in_box(moved, problem.lower + distance, problem.upper + distance)
 
 
 def _random_rotation(rng: np.random.RandomState, dim: int) -> np.ndarray:

@@ -6,12 +6,16 @@ from typing import NamedTuple
 
 
 class Protocol(NamedTuple):
-    """The runs and budget of a suite, and where errors are recorded. Errors up to `floor` count as 0."""
+    """The runs and budget of a suite, and where errors are recorded.
+
+    A run stops once its error is `target_error`, and an error below `floor` counts as 0.
+    """
 
     runs: int
     dims: tuple[int, ...] | None  # None where each function has its own
     budget: Callable[[int], int]
     checkpoints: Callable[[int, int], list[int]] | None = None  # of the dimension and the budget
+    target_error: float | None = None
     floor: float | None = None
 
 
@@ -30,16 +34,16 @@ def _recent_budget(dim: int) -> int:
     return 200_000 if dim <= 10 else 1_000_000
 
 
-_OLDER = Protocol(51, (10, 30, 50, 100), lambda dim: 10_000 * dim, _by_percent, 1e-8)
+_OLDER = Protocol(51, (10, 30, 50, 100), lambda dim: 10_000 * dim, _by_percent, 1e-8, 1e-8)
 
 PROTOCOLS = {
     "cec2014": _OLDER,
     "cec2017": _OLDER,
-    "cec2021": Protocol(30, (10, 20), _recent_budget, _by_powers(0.5), 1e-8),
-    "cec2022": Protocol(30, (10, 20), _recent_budget, _by_powers(0.0), 1e-8),
+    "cec2021": Protocol(30, (10, 20), _recent_budget, _by_powers(0.5), 1e-8, 1e-8),
+    "cec2022": Protocol(30, (10, 20), _recent_budget, _by_powers(0.0), 1e-8, 1e-8),
     "spy": Protocol(100, None, lambda dim: 40 * (50 * dim + 1)),
     "wsa": Protocol(100, None, lambda dim: 605),
-    "seeker": Protocol(100, None, lambda dim: 200_000, floor=1e-5),
+    "seeker": Protocol(100, None, lambda dim: 200_000, target_error=1e-5),
 }
 
 

@@ -145,7 +145,11 @@ _OPTIONS = ("maximize", "keep_population", "keep_trajectory")
 
 def _saved(turn: Turn) -> dict[str, Any]:
     # x0 has done its work: it is in the first batch.
-    return {"task": dataclasses.replace(turn.task, x0=None), "state": turn.state, "batch": turn.batch}
+    return {
+        "task": dataclasses.replace(turn.task, x0=None),
+        "state": turn.state,
+        "batch": turn.batch,
+    }
 
 
 def _name(path: Any) -> str:

@@ -18,14 +18,13 @@ import jax
 import numpy as np
 
 from jaxmh.search import memory, programs
+from jaxmh.search.progress import Report
 from jaxmh.search.result import Result, joined
 
 _SECONDS_A_CALL = 0.2
 _CHUNK_BYTES = 128 * 1024  # of state; with a step's temporaries that fills a core's own cache
 _MOST_RUNS_A_CHUNK = 32  # beyond this, calls are already paid for, and other cores can use the rest
 _COPIES_OF_STATE = 16  # a generous allowance for a step's temporaries
-
-Report = Callable[[float], None]  # told each further share of the whole work that is done
 
 
 def cores() -> int:
@@ -41,13 +40,18 @@ def devices() -> list[Any]:
     return [chosen]
 
 
+def is_one_cpu(on: list[Any]) -> bool:
+    """Whether work is to be shared among cores, and not among devices."""
+    return len(on) == 1 and on[0].platform == "cpu"
+
+
 def chunk_size(runs: int, state_bytes: int, on: list[Any]) -> int:
     """Runs under one `vmap`. On a CPU the number of cores plays no part, so neither in the bits."""
     if on[0].platform == "cpu":
         most = min(_CHUNK_BYTES // state_bytes, _MOST_RUNS_A_CHUNK)
     else:
         most = int(min(memory.device_limit(on[0]) / (_COPIES_OF_STATE * state_bytes), runs))
-    lanes = 2 if len(on) == 1 and on[0].platform == "cpu" else len(on)
+    lanes = 2 if is_one_cpu(on) else len(on)
     rounds = -(-runs // (max(most, 1) * lanes))
     return -(-runs // (rounds * lanes))
 
@@ -78,8 +82,9 @@ class _Lane:
 
     def __init__(self, job: programs.Job, device: Any, stop: threading.Event) -> None:
         self.job, self.stop, self.stride = jax.device_put(job, device), stop, 1
+        self.compiled = False
 
-    def run(self, numbers: np.ndarray, report: Report) -> Any:
+    def run(self, numbers: np.ndarray, report: Report, weight: float) -> Any:
         states, to_do = programs.start(self.job, numbers), 1.0
         budget = int(self.job.task.budget)
         while to_do > 0:
@@ -88,29 +93,33 @@ class _Lane:
             began = time.perf_counter()
             states, left = programs.advance(self.job, states, np.int32(self.stride))
             share = float(np.asarray(left).mean()) / budget
+            seconds = max(time.perf_counter() - began, 1e-6)
             if share > 0:
-                pace = _SECONDS_A_CALL / max(time.perf_counter() - began, 1e-6)
-                self.stride = int(np.clip(self.stride * min(pace, 32), 1, 2**30))
-            report(to_do - share)
-            to_do = share
+                self.stride = int(
+                    np.clip(self.stride * min(_SECONDS_A_CALL / seconds, 32), 1, 2**30)
+                )
+            report(weight * (to_do - share), seconds if self.compiled else 0.0)
+            to_do, self.compiled = share, True
         # A copy, because a view would keep a device buffer alive for each small array.
         return jax.tree.map(np.array, programs.finish(self.job, states))
 
 
-def run_all(job: programs.Job, runs: int, report: Report) -> Result:
+def run_all(job: programs.Job, runs: int, report: Report, threads: int | None) -> Result:
     """The results of runs 0 … runs − 1."""
     on = devices()
-    state = jax.eval_shape(programs.start, job, np.zeros(1, np.int32))
+    state = programs.start.jitted.eval_shape(job, np.zeros(1, np.int32))
     state_bytes = memory.size_of(state)
     result_bytes = memory.size_of((state.tally, state.records))
     memory.require(3 * runs * result_bytes, f"the results of {runs:,} runs")
     memory.require(4 * state_bytes, "one run", memory.device_limit(on[0]))
 
-    size = chunk_size(runs, memory.size_of((state.inner, state.tally)) if on[0].platform == "cpu" else state_bytes, on)
+    # Records are seldom touched, so they take room on an accelerator but none in a cache.
+    hot_bytes = state_bytes - memory.size_of(state.records) * (on[0].platform == "cpu")
+    size = chunk_size(runs, hot_bytes, on)
     # The last chunk repeats the last run, so that every chunk has the shape that was compiled.
     numbers = np.minimum(np.arange(-(-runs // size) * size), runs - 1).astype(np.int32)
     chunks = numbers.reshape(-1, size)
-    lanes = (on * cores() if len(on) == 1 and on[0].platform == "cpu" else on)[: len(chunks)]
+    lanes = (on * (threads or cores()) if is_one_cpu(on) else on)[: len(chunks)]
     waiting: queue.SimpleQueue[int] = queue.SimpleQueue()
     for index in range(len(chunks)):
         waiting.put(index)
@@ -121,7 +130,7 @@ def run_all(job: programs.Job, runs: int, report: Report) -> Result:
         with callers_settings(), contextlib.suppress(queue.Empty):
             lane = _Lane(job, device, stop)
             while not stop.is_set():
-                results[index] = lane.run(chunks[index], lambda share: report(share / len(chunks)))
+                results[index] = lane.run(chunks[index], report, 1 / len(chunks))
                 index = waiting.get_nowait()
 
     firsts = [waiting.get() for _ in lanes]

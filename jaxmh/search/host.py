@@ -3,6 +3,7 @@
 import builtins
 import dataclasses
 import functools
+import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -11,6 +12,8 @@ import numpy as np
 from jax import Array
 
 from jaxmh.search import steps
+from jaxmh.search.compiling import Program
+from jaxmh.search.progress import Report
 from jaxmh.search.result import Result, joined, presented
 from jaxmh.search.task import Task
 
@@ -49,13 +52,13 @@ def blackbox(
     return Blackbox(f, bool(vectorized), map)
 
 
-@jax.jit
+@Program
 def _begin(task: Task, words: Array, run: Array) -> tuple[Array, steps.Batch]:
     seed = steps.run_seed(words, run)
     return seed, steps.ask_first(task, seed)
 
 
-@functools.partial(jax.jit, static_argnums=2)
+@functools.partial(Program, static_argnums=2)
 def _turn(
     task: Task, state: Any, phase: int, batch: steps.Batch, values: Array
 ) -> tuple[steps.State, steps.Batch, Array]:
@@ -67,7 +70,7 @@ def _turn(
     return state, steps.ask(task, state, following), steps.active(task, state)
 
 
-_result = jax.jit(steps.result)
+_result = Program(steps.result)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -141,7 +144,9 @@ def _evaluate(box: Blackbox, args: tuple[Any, ...], turn: Turn, values: list[flo
     plain = layout.array_shape() == points.shape[1:]
     rows = list(points) if plain else [layout.unflatten(point) for point in points]
     for value in box.map(functools.partial(_call, box.function, args), rows):
-        values.append(value if isinstance(value, float) else as_values(value, 1, "the objective")[0])
+        values.append(
+            value if isinstance(value, float) else as_values(value, 1, "the objective")[0]
+        )
     as_values(values, len(points), "map")
 
 
@@ -151,7 +156,7 @@ def run_on_host(
     args: tuple[Any, ...],
     words: Array,
     runs: int | None,
-    report: Callable[[float], None],
+    report: Report,
 ) -> Result:
     """The runs, one after another."""
     ended: list[Result] = []
@@ -159,15 +164,18 @@ def run_on_host(
 
     def gathered() -> Result:
         parts = [jax.tree.map(lambda leaf: np.asarray(leaf)[None], part) for part in ended]
-        return presented(task, ended[0] if runs is None else jax.device_put(joined(parts, len(parts))))
+        return presented(
+            task, ended[0] if runs is None else jax.device_put(joined(parts, len(parts)))
+        )
 
     pending: tuple[Turn, list[float]] | None = None  # one name, so that Ctrl-C finds both in step
     try:
         for run in range(runs or 1):
             pending = (Turn.first(task, words, run), [])
             while pending[0].live:
+                began = time.perf_counter()
                 _evaluate(box, args, *pending)
-                report(pending[0].live / work)
+                report(pending[0].live / work, time.perf_counter() - began)
                 pending = (pending[0].told(pending[1]), [])
             ended, pending = [*ended, pending[0].result()], None
     except BaseException as error:

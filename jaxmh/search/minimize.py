@@ -1,5 +1,6 @@
 """`minimize` and `maximize`: choose how to run, and hand back the result."""
 
+import contextlib
 import dataclasses
 import inspect
 from collections.abc import Callable
@@ -18,7 +19,7 @@ from jaxmh.search.gradients import differentiable
 from jaxmh.search.host import Blackbox, run_on_host
 from jaxmh.search.objective import Objective, as_arguments, make_objective
 from jaxmh.search.polish import share_of
-from jaxmh.search.progress import progress_bar
+from jaxmh.search.progress import Report, progress_bar
 from jaxmh.search.result import Result, presented
 from jaxmh.search.task import CHECKPOINTS, Task, make_task
 
@@ -101,15 +102,19 @@ def solve(
     seed: Any = 0,
     args: Any = (),
     polish: bool = False,
-    progress: bool | chunks.Report = False,
+    progress: bool | Report = False,
+    threads: int | None = None,
 ) -> Result:
-    """Carry out a task. `progress` may be a function that takes each share of the work done."""
+    """Carry out a task, on at most `threads` cores."""
     runs = None if runs is None else whole_number("runs", runs)
     kept = task.lower.size + task.checkpoints.size
-    memory.require((runs or 1) * kept * task.lower.dtype.itemsize, f"the results of {runs or 1:,} runs")
+    memory.require(
+        (runs or 1) * kept * task.lower.dtype.itemsize, f"the results of {runs or 1:,} runs"
+    )
     words = seed_words(seed)
     staged = is_traced(task, words, _probe())
-    bar = progress_bar(type(task.algorithm).__name__, progress is True)
+    label = type(task.algorithm).__name__
+    bar = contextlib.nullcontext(progress) if callable(progress) else progress_bar(label, progress)
 
     if isinstance(f, Blackbox):
         if staged or is_traced(args) or polish:
@@ -118,7 +123,6 @@ def solve(
                 "vmap or grad. Write it with jax.numpy, or wrap it in jax.pure_callback."
             )
         with bar as report:
-            report = progress if callable(progress) else report
             return run_on_host(task, f, as_arguments(args), words, runs, report)
 
     objective, closed_over = make_objective(f, args, task)
@@ -127,7 +131,7 @@ def solve(
         found = programs.whole(_frozen(job), np.arange(runs or 1, dtype=np.int32))
         return presented(task, differentiable(task, objective, *_squeezed(found, runs)))
     with bar as report:
-        found = chunks.run_all(job, runs or 1, progress if callable(progress) else report)
+        found = chunks.run_all(job, runs or 1, report, threads)
     return presented(task, jax.device_put(_squeezed(found, runs)))
 
 
@@ -140,7 +144,9 @@ def _job(task: Task, objective: Objective, words: Any, polish: bool) -> programs
     if not polish:
         return programs.Job(task, objective, words, None)
     share: Any = np.int32(share_of(int(task.budget), len(task.lower)))
-    return programs.Job(dataclasses.replace(task, budget=task.budget - share), objective, words, share)
+    return programs.Job(
+        dataclasses.replace(task, budget=task.budget - share), objective, words, share
+    )
 
 
 def _frozen(job: programs.Job) -> programs.Job:

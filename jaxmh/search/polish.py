@@ -61,7 +61,10 @@ def _moved(at: _Descent, x: Array, value: Array, gradient: Array) -> _Descent:
     convex = jnp.sum(move * change) > 0
     moves, changes = select(
         convex,
-        (jnp.concatenate([move[None], at.moves[:-1]]), jnp.concatenate([change[None], at.changes[:-1]])),
+        (
+            jnp.concatenate([move[None], at.moves[:-1]]),
+            jnp.concatenate([change[None], at.changes[:-1]]),
+        ),
         (at.moves, at.changes),
     )
     # Where the slope steepens there is no curvature to learn from, so stride out.
@@ -74,7 +77,9 @@ def _moved(at: _Descent, x: Array, value: Array, gradient: Array) -> _Descent:
     return select(value < at.value, accepted, rejected)
 
 
-def polished(task: Task, objective: Objective, state: steps.State, evaluations: Array) -> steps.State:
+def polished(
+    task: Task, objective: Objective, state: steps.State, evaluations: Array
+) -> steps.State:
     """The run after `evaluations` more, each a value with its gradient, unless it meets the target."""
     last, allowed = state.tally.nfev + evaluations, state.tally.reached_at == 0
 
@@ -86,7 +91,9 @@ def polished(task: Task, objective: Objective, state: steps.State, evaluations: 
         x = jnp.clip(at.x + at.length * _direction(task, at), task.lower, task.upper)
         x = jnp.where(jnp.isnan(x), at.x, x)
         value, gradient = lax.stop_gradient(
-            jax.value_and_grad(lambda x: task.signed(objective.value(x, state.seed, state.tally.nfev)))(x)
+            jax.value_and_grad(
+                lambda x: task.signed(objective.value(x, state.seed, state.tally.nfev))
+            )(x)
         )
         live = going(state).astype(np.int32)
         members = state.records.population
@@ -97,5 +104,7 @@ def polished(task: Task, objective: Objective, state: steps.State, evaluations: 
 
     x = state.tally.best.x
     history = jnp.zeros((_PAIRS, len(x)), x.dtype)
-    at = _Descent(x, jnp.array(np.inf, x.dtype), jnp.zeros_like(x), history, history, jnp.ones((), x.dtype))
+    at = _Descent(
+        x, jnp.array(np.inf, x.dtype), jnp.zeros_like(x), history, history, jnp.ones((), x.dtype)
+    )
     return lax.while_loop(lambda carry: across_runs(going(carry[0])), descend, (state, at))[0]

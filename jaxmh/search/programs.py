@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxmh.core.loops import across_runs
 from jaxmh.search import steps
+from jaxmh.search.compiling import Program
 from jaxmh.search.objective import Objective
 from jaxmh.search.polish import polished
 from jaxmh.search.result import Result
@@ -27,14 +28,14 @@ class Job:
     polish: Array | None
 
 
-@jax.jit
-def start(job: Job, runs: Array) -> steps.State:
-    """The first states of the runs with these numbers."""
-
+def _start(job: Job, runs: Array) -> steps.State:
     def one(run: Array) -> steps.State:
         return steps.init(job.task, job.objective.evaluate, steps.run_seed(job.words, run))
 
     return jax.vmap(one)(runs)
+
+
+start = Program(_start)  # the first states of the runs with these numbers
 
 
 def _busy(job: Job, states: steps.State) -> Array:
@@ -50,7 +51,7 @@ def _iterate(job: Job, states: steps.State, most: Any) -> steps.State:
     )[1]
 
 
-@functools.partial(jax.jit, donate_argnums=1)
+@functools.partial(Program, donate_argnums=1)
 def advance(job: Job, states: steps.State, most: Array) -> tuple[steps.State, Array]:
     """Up to `most` iterations, and what each run then has left of its budget."""
     states = _iterate(job, states, most)
@@ -62,7 +63,7 @@ def _finished(job: Job, state: steps.State) -> steps.State:
     return state if job.polish is None else polished(job.task, job.objective, state, job.polish)
 
 
-@jax.jit
+@Program
 def finish(job: Job, states: steps.State) -> Result:
     """The results of runs that are done."""
     return jax.vmap(lambda state: steps.result(job.task, _finished(job, state)))(states)
@@ -71,7 +72,7 @@ def finish(job: Job, states: steps.State) -> Result:
 @jax.jit
 def whole(job: Job, runs: Array) -> tuple[Result, Array, Array]:
     """All three in one, for a caller that is being traced; also what fixed the noise at each best."""
-    states = _iterate(job, start(job, runs), jnp.iinfo(jnp.int32).max)
+    states = _iterate(job, _start(job, runs), jnp.iinfo(jnp.int32).max)
     states = jax.vmap(functools.partial(_finished, job))(states)
     results = jax.vmap(functools.partial(steps.result, job.task))(states)
     return results, states.seed, states.tally.best_at

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
-from jaxmh.core.loops import BLOCK, select
+from jaxmh.core.loops import BLOCK, select, stored
 from jaxmh.core.random import Random
 from jaxmh.core.ranking import comparable, original
 from jaxmh.search.result import Result, Status
@@ -68,8 +68,9 @@ def active(task: Task, state: State) -> Array:
 
 def _view(task: Task, tally: Tally, iteration: Array) -> Run:
     best = Population(tally.best.x, comparable(tally.best.fun))
-    lower, upper, budget = map(jnp.asarray, (task.lower, task.upper, task.budget))
-    return Run(lower, upper, budget, tally.nfev, iteration, best)
+    # The default integer, because the quotient of two int32 is float32 even when float64 is on.
+    budget, spent, iteration = (jnp.asarray(n, int) for n in (task.budget, tally.nfev, iteration))
+    return Run(jnp.asarray(task.lower), jnp.asarray(task.upper), budget, spent, iteration, best)
 
 
 def _batch(task: Task, proposal: Array | Proposal, run: Run, allowed: Any) -> Batch:
@@ -81,8 +82,8 @@ def _batch(task: Task, proposal: Array | Proposal, run: Run, allowed: Any) -> Ba
             f"not {type(x).__name__ if shape is None else shape}"
         )
     rows = len(x) if live is None else jnp.asarray(live, np.int32).clip(0, len(x))
-    counted = jnp.where(allowed, jnp.minimum(rows, run.budget - run.spent), 0)
-    inside = run.clip(jnp.asarray(x, run.lower.dtype))
+    counted = jnp.where(allowed, jnp.minimum(rows, run.budget - run.spent), 0).astype(np.int32)
+    inside = stored(run.clip(jnp.asarray(x, run.lower.dtype)))
     return Batch(inside, counted, memo, None if live is None else BLOCK)
 
 
@@ -156,7 +157,9 @@ def _shaped_like(old: Any, new: Any, name: str) -> Any:
         )
 
     def cast(before: Array, after: Any) -> Array:
-        if jnp.issubdtype(jnp.result_type(after), np.floating) > jnp.issubdtype(before.dtype, np.floating):
+        if jnp.issubdtype(jnp.result_type(after), np.floating) > jnp.issubdtype(
+            before.dtype, np.floating
+        ):
             raise TypeError(f"{name} turned an integer in its state into a float; start it as 0.0")
         return jnp.asarray(after, before.dtype)
 

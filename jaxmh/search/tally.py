@@ -35,7 +35,9 @@ class Records(NamedTuple):
 def new_tally(first_point: Array) -> Tally:
     """The books before any evaluation."""
     zero = jnp.int32(0)
-    return Tally(zero, zero, Population(first_point, jnp.array(np.nan, first_point.dtype)), zero, zero)
+    return Tally(
+        zero, zero, Population(first_point, jnp.array(np.nan, first_point.dtype)), zero, zero
+    )
 
 
 def ranked(values: Array, live: Array) -> Array:

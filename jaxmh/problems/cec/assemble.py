@@ -40,7 +40,9 @@ def _hybrid(recipe: Hybrid, place: Placement, x: Array) -> Array:
         (function, scale), size = BASES[name], round(share * len(x))
         # The organisers' schaffer7 reads the start of y, and not its own piece.
         piece = scale * (y[:size] if name == "schaffer7" else y[start : start + size])
-        value += lunacek(piece, place.shift, lambda t: t) if function is lunacek else function(piece)
+        value += (
+            lunacek(piece, place.shift, lambda t: t) if function is lunacek else function(piece)
+        )
         start += size
     return value
 
@@ -74,7 +76,11 @@ def problem(
     recipe, (bias, shift, rotation) = tables.SUITES[suite].functions[number], switches
     minimum = float(tables.SUITES[suite].minima[number - 1] * bias)
     places = [
-        Placement(place.shift if shift else np.zeros(dim), place.matrix if rotation else None, place.shuffle)
+        Placement(
+            place.shift if shift else np.zeros(dim),
+            place.matrix if rotation else None,
+            place.shuffle,
+        )
         for place in data.placements(suite, number, dim, folder)
     ]
 

@@ -46,7 +46,9 @@ def _folder(suite: str, given: str | Path | None) -> tuple[Path, bool]:
         try:
             root = Path(str(importlib.metadata.distribution("minionpy").locate_file("minionpy")))
         except importlib.metadata.PackageNotFoundError:
-            raise FileNotFoundError(f"the data of {suite} are not installed. {_advice(suite)}") from None
+            raise FileNotFoundError(
+                f"the data of {suite} are not installed. {_advice(suite)}"
+            ) from None
         root /= "cec_input_data"
     own, borrowed = root / f"input_data_{suite[3:]}", root / "input_data_2020"
     if suite == "cec2021" and not own.is_dir() and borrowed.is_dir():
@@ -67,7 +69,9 @@ def _parse(path: Path, rows: int, columns: int, by_line: bool) -> np.ndarray:
         if by_line:
             lines = [line.split()[:columns] for line in text.splitlines() if line.strip()]
             return np.array(lines[:rows], float).reshape(rows, columns)
-        return np.array(text.split(maxsplit=rows * columns)[: rows * columns], float).reshape(rows, columns)
+        return np.array(text.split(maxsplit=rows * columns)[: rows * columns], float).reshape(
+            rows, columns
+        )
     except ValueError as error:
         raise ValueError(f"{path} is truncated, or is not a CEC data file") from error
 

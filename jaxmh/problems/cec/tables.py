@@ -40,7 +40,9 @@ def hybrid(**shares: float) -> Hybrid:
 
 def composition(*parts: tuple[str | Recipe, float, float, float]) -> Composition:
     """From (function, λ, σ, β) for each component."""
-    return Composition(tuple(Component(Simple(f) if isinstance(f, str) else f, *rest) for f, *rest in parts))  # type: ignore[arg-type]
+    return Composition(
+        tuple(Component(Simple(f) if isinstance(f, str) else f, *rest) for f, *rest in parts)
+    )  # type: ignore[arg-type]
 
 
 _CEC2014: dict[int, Recipe] = {
@@ -66,15 +68,49 @@ _CEC2014: dict[int, Recipe] = {
     20: hybrid(hgbat=0.2, discus=0.2, grierosen=0.3, rastrigin=0.3),
     21: hybrid(schaffer6=0.1, hgbat=0.2, rosenbrock=0.2, schwefel=0.2, elliptic=0.3),
     22: hybrid(katsuura=0.1, happycat=0.2, grierosen=0.2, schwefel=0.2, ackley=0.3),
-    23: composition(("rosenbrock", 1, 10, 0), ("elliptic", 1e-6, 20, 100), ("cigar", 1e-26, 30, 200), ("discus", 1e-6, 40, 300), (Simple("elliptic", rotated=False), 1e-6, 50, 400)),
-    24: composition((Simple("schwefel", rotated=False), 1, 20, 0), ("rastrigin", 1, 20, 100), ("hgbat", 1, 20, 200)),
-    25: composition(("schwefel", 0.25, 10, 0), ("rastrigin", 1, 30, 100), ("elliptic", 1e-7, 50, 200)),
-    26: composition(("schwefel", 0.25, 10, 0), ("happycat", 1, 10, 100), ("elliptic", 1e-7, 10, 200), ("weierstrass", 2.5, 10, 300), ("griewank", 10, 10, 400)),
-    27: composition(("hgbat", 10, 10, 0), ("rastrigin", 10, 10, 100), ("schwefel", 2.5, 10, 200), ("weierstrass", 25, 20, 300), ("elliptic", 1e-6, 20, 400)),
-    28: composition(("grierosen", 2.5, 10, 0), ("happycat", 10, 20, 100), ("schwefel", 2.5, 30, 200), ("schaffer6", 5e-4, 40, 300), ("elliptic", 1e-6, 50, 400)),
+    23: composition(
+        ("rosenbrock", 1, 10, 0),
+        ("elliptic", 1e-6, 20, 100),
+        ("cigar", 1e-26, 30, 200),
+        ("discus", 1e-6, 40, 300),
+        (Simple("elliptic", rotated=False), 1e-6, 50, 400),
+    ),
+    24: composition(
+        (Simple("schwefel", rotated=False), 1, 20, 0),
+        ("rastrigin", 1, 20, 100),
+        ("hgbat", 1, 20, 200),
+    ),
+    25: composition(
+        ("schwefel", 0.25, 10, 0), ("rastrigin", 1, 30, 100), ("elliptic", 1e-7, 50, 200)
+    ),
+    26: composition(
+        ("schwefel", 0.25, 10, 0),
+        ("happycat", 1, 10, 100),
+        ("elliptic", 1e-7, 10, 200),
+        ("weierstrass", 2.5, 10, 300),
+        ("griewank", 10, 10, 400),
+    ),
+    27: composition(
+        ("hgbat", 10, 10, 0),
+        ("rastrigin", 10, 10, 100),
+        ("schwefel", 2.5, 10, 200),
+        ("weierstrass", 25, 20, 300),
+        ("elliptic", 1e-6, 20, 400),
+    ),
+    28: composition(
+        ("grierosen", 2.5, 10, 0),
+        ("happycat", 10, 20, 100),
+        ("schwefel", 2.5, 30, 200),
+        ("schaffer6", 5e-4, 40, 300),
+        ("elliptic", 1e-6, 50, 400),
+    ),
 }
-_CEC2014[29] = composition((_CEC2014[17], 1, 10, 0), (_CEC2014[18], 1, 30, 100), (_CEC2014[19], 1, 50, 200))
-_CEC2014[30] = composition((_CEC2014[20], 1, 10, 0), (_CEC2014[21], 1, 30, 100), (_CEC2014[22], 1, 50, 200))
+_CEC2014[29] = composition(
+    (_CEC2014[17], 1, 10, 0), (_CEC2014[18], 1, 30, 100), (_CEC2014[19], 1, 50, 200)
+)
+_CEC2014[30] = composition(
+    (_CEC2014[20], 1, 10, 0), (_CEC2014[21], 1, 30, 100), (_CEC2014[22], 1, 50, 200)
+)
 
 _CEC2017: dict[int, Recipe] = {
     1: Simple("cigar"),
@@ -97,17 +133,59 @@ _CEC2017: dict[int, Recipe] = {
     18: hybrid(elliptic=0.2, ackley=0.2, rastrigin=0.2, hgbat=0.2, discus=0.2),
     19: hybrid(cigar=0.2, rastrigin=0.2, grierosen=0.2, weierstrass=0.2, schaffer6=0.2),
     20: hybrid(hgbat=0.1, katsuura=0.1, ackley=0.2, rastrigin=0.2, schwefel=0.2, schaffer7=0.2),
-    21: composition(("rosenbrock", 1, 10, 0), ("elliptic", 1e-6, 20, 100), ("rastrigin", 1, 30, 200)),
+    21: composition(
+        ("rosenbrock", 1, 10, 0), ("elliptic", 1e-6, 20, 100), ("rastrigin", 1, 30, 200)
+    ),
     22: composition(("rastrigin", 1, 10, 0), ("griewank", 10, 20, 100), ("schwefel", 1, 30, 200)),
-    23: composition(("rosenbrock", 1, 10, 0), ("ackley", 10, 20, 100), ("schwefel", 1, 30, 200), ("rastrigin", 1, 40, 300)),
-    24: composition(("ackley", 10, 10, 0), ("elliptic", 1e-6, 20, 100), ("griewank", 10, 30, 200), ("rastrigin", 1, 40, 300)),
-    25: composition(("rastrigin", 10, 10, 0), ("happycat", 1, 20, 100), ("ackley", 10, 30, 200), ("discus", 1e-6, 40, 300), ("rosenbrock", 1, 50, 400)),
-    26: composition(("schaffer6", 5e-4, 10, 0), ("schwefel", 1, 20, 100), ("griewank", 10, 20, 200), ("rosenbrock", 1, 30, 300), ("rastrigin", 10, 40, 400)),
-    27: composition(("hgbat", 10, 10, 0), ("rastrigin", 10, 20, 100), ("schwefel", 2.5, 30, 200), ("cigar", 1e-26, 40, 300), ("elliptic", 1e-6, 50, 400), ("schaffer6", 5e-4, 60, 500)),
-    28: composition(("ackley", 10, 10, 0), ("griewank", 10, 20, 100), ("discus", 1e-6, 30, 200), ("rosenbrock", 1, 40, 300), ("happycat", 1, 50, 400), ("schaffer6", 5e-4, 60, 500)),
+    23: composition(
+        ("rosenbrock", 1, 10, 0),
+        ("ackley", 10, 20, 100),
+        ("schwefel", 1, 30, 200),
+        ("rastrigin", 1, 40, 300),
+    ),
+    24: composition(
+        ("ackley", 10, 10, 0),
+        ("elliptic", 1e-6, 20, 100),
+        ("griewank", 10, 30, 200),
+        ("rastrigin", 1, 40, 300),
+    ),
+    25: composition(
+        ("rastrigin", 10, 10, 0),
+        ("happycat", 1, 20, 100),
+        ("ackley", 10, 30, 200),
+        ("discus", 1e-6, 40, 300),
+        ("rosenbrock", 1, 50, 400),
+    ),
+    26: composition(
+        ("schaffer6", 5e-4, 10, 0),
+        ("schwefel", 1, 20, 100),
+        ("griewank", 10, 20, 200),
+        ("rosenbrock", 1, 30, 300),
+        ("rastrigin", 10, 40, 400),
+    ),
+    27: composition(
+        ("hgbat", 10, 10, 0),
+        ("rastrigin", 10, 20, 100),
+        ("schwefel", 2.5, 30, 200),
+        ("cigar", 1e-26, 40, 300),
+        ("elliptic", 1e-6, 50, 400),
+        ("schaffer6", 5e-4, 60, 500),
+    ),
+    28: composition(
+        ("ackley", 10, 10, 0),
+        ("griewank", 10, 20, 100),
+        ("discus", 1e-6, 30, 200),
+        ("rosenbrock", 1, 40, 300),
+        ("happycat", 1, 50, 400),
+        ("schaffer6", 5e-4, 60, 500),
+    ),
 }
-_CEC2017[29] = composition((_CEC2017[15], 1, 10, 0), (_CEC2017[16], 1, 30, 100), (_CEC2017[17], 1, 50, 200))
-_CEC2017[30] = composition((_CEC2017[15], 1, 10, 0), (_CEC2017[18], 1, 30, 100), (_CEC2017[19], 1, 50, 200))
+_CEC2017[29] = composition(
+    (_CEC2017[15], 1, 10, 0), (_CEC2017[16], 1, 30, 100), (_CEC2017[17], 1, 50, 200)
+)
+_CEC2017[30] = composition(
+    (_CEC2017[15], 1, 10, 0), (_CEC2017[18], 1, 30, 100), (_CEC2017[19], 1, 50, 200)
+)
 
 _CEC2021: dict[int, Recipe] = {
     1: Simple("cigar"),
@@ -118,8 +196,19 @@ _CEC2021: dict[int, Recipe] = {
     6: hybrid(schaffer6=0.2, hgbat=0.2, rosenbrock=0.3, schwefel=0.3),
     7: hybrid(schaffer6=0.1, hgbat=0.2, rosenbrock=0.2, schwefel=0.2, elliptic=0.3),
     8: composition(("rastrigin", 1, 10, 0), ("griewank", 10, 20, 100), ("schwefel", 1, 30, 200)),
-    9: composition(("ackley", 10, 10, 0), ("elliptic", 1e-6, 20, 100), ("griewank", 10, 30, 200), ("rastrigin", 1, 40, 300)),
-    10: composition(("rastrigin", 10, 10, 0), ("happycat", 1, 20, 100), ("ackley", 10, 30, 200), ("discus", 1e-6, 40, 300), ("rosenbrock", 1, 50, 400)),
+    9: composition(
+        ("ackley", 10, 10, 0),
+        ("elliptic", 1e-6, 20, 100),
+        ("griewank", 10, 30, 200),
+        ("rastrigin", 1, 40, 300),
+    ),
+    10: composition(
+        ("rastrigin", 10, 10, 0),
+        ("happycat", 1, 20, 100),
+        ("ackley", 10, 30, 200),
+        ("discus", 1e-6, 40, 300),
+        ("rosenbrock", 1, 50, 400),
+    ),
 }
 
 _CEC2022: dict[int, Recipe] = {
@@ -131,10 +220,33 @@ _CEC2022: dict[int, Recipe] = {
     6: hybrid(cigar=0.4, hgbat=0.4, rastrigin=0.2),
     7: hybrid(hgbat=0.1, katsuura=0.2, ackley=0.2, rastrigin=0.2, schwefel=0.1, schaffer7=0.2),
     8: hybrid(katsuura=0.3, happycat=0.2, grierosen=0.2, schwefel=0.1, ackley=0.2),
-    9: composition(("rosenbrock", 1, 10, 0), ("elliptic", 1e-6, 20, 200), ("cigar", 1e-26, 30, 300), ("discus", 1e-6, 40, 100), (Simple("elliptic", rotated=False), 1e-6, 50, 400)),
-    10: composition((Simple("schwefel", rotated=False), 1, 20, 0), ("rastrigin", 1, 10, 200), ("hgbat", 1, 10, 100)),
-    11: composition(("schaffer6", 5e-4, 20, 0), ("schwefel", 1, 20, 200), ("griewank", 10, 30, 300), ("rosenbrock", 1, 30, 400), ("rastrigin", 10, 20, 200)),
-    12: composition(("hgbat", 10, 10, 0), ("rastrigin", 10, 20, 300), ("schwefel", 2.5, 30, 500), ("cigar", 1e-26, 40, 100), ("elliptic", 1e-6, 50, 400), ("schaffer6", 5e-4, 60, 200)),
+    9: composition(
+        ("rosenbrock", 1, 10, 0),
+        ("elliptic", 1e-6, 20, 200),
+        ("cigar", 1e-26, 30, 300),
+        ("discus", 1e-6, 40, 100),
+        (Simple("elliptic", rotated=False), 1e-6, 50, 400),
+    ),
+    10: composition(
+        (Simple("schwefel", rotated=False), 1, 20, 0),
+        ("rastrigin", 1, 10, 200),
+        ("hgbat", 1, 10, 100),
+    ),
+    11: composition(
+        ("schaffer6", 5e-4, 20, 0),
+        ("schwefel", 1, 20, 200),
+        ("griewank", 10, 30, 300),
+        ("rosenbrock", 1, 30, 400),
+        ("rastrigin", 10, 20, 200),
+    ),
+    12: composition(
+        ("hgbat", 10, 10, 0),
+        ("rastrigin", 10, 20, 300),
+        ("schwefel", 2.5, 30, 500),
+        ("cigar", 1e-26, 40, 100),
+        ("elliptic", 1e-6, 50, 400),
+        ("schaffer6", 5e-4, 60, 200),
+    ),
 }
 
 
@@ -151,14 +263,22 @@ _HUNDREDS = tuple(range(100, 3001, 100))
 SUITES = {
     "cec2014": Suite(_CEC2014, _HUNDREDS, (2, 10, 20, 30, 50, 100)),
     "cec2017": Suite(_CEC2017, _HUNDREDS, (10, 30, 50, 100)),
-    "cec2021": Suite(_CEC2021, (100, 1100, 700, 1900, 1700, 1600, 2100, 2200, 2400, 2500), (10, 20)),
-    "cec2022": Suite(_CEC2022, (300, 400, 600, 800, 900, 1800, 2000, 2200, 2300, 2400, 2600, 2700), (2, 10, 20)),
+    "cec2021": Suite(
+        _CEC2021, (100, 1100, 700, 1900, 1700, 1600, 2100, 2200, 2400, 2500), (10, 20)
+    ),
+    "cec2022": Suite(
+        _CEC2022, (300, 400, 600, 800, 900, 1800, 2000, 2200, 2300, 2400, 2600, 2700), (2, 10, 20)
+    ),
 }
 
 
 def parts_of(recipe: Recipe) -> list[Simple | Hybrid]:
     """The functions in a recipe that each have a shift and a matrix of their own."""
-    return [part.function for part in recipe.components] if isinstance(recipe, Composition) else [recipe]
+    return (
+        [part.function for part in recipe.components]
+        if isinstance(recipe, Composition)
+        else [recipe]
+    )
 
 
 def is_shuffled(recipe: Recipe) -> bool:

@@ -1,0 +1,38 @@
+"""Statistics and figures, as functions on a DataFrame with one row for each run."""
+
+from jaxmh.analysis.landscapes import diversity, search_history, trajectories
+from jaxmh.analysis.measures import peak_ratio, summary
+from jaxmh.analysis.plots import average_ranks, box_plots, convergence, critical_difference, ecdf
+from jaxmh.analysis.scores import cec_score
+from jaxmh.analysis.stats import (
+    friedman,
+    games_howell,
+    holm,
+    kruskal_wallis,
+    rank_sum,
+    signed_rank,
+    win_tie_loss,
+)
+from jaxmh.analysis.tables import read_table
+
+__all__ = [
+    "average_ranks",
+    "box_plots",
+    "cec_score",
+    "convergence",
+    "critical_difference",
+    "diversity",
+    "ecdf",
+    "friedman",
+    "games_howell",
+    "holm",
+    "kruskal_wallis",
+    "peak_ratio",
+    "rank_sum",
+    "read_table",
+    "search_history",
+    "signed_rank",
+    "summary",
+    "trajectories",
+    "win_tie_loss",
+]

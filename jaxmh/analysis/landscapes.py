@@ -1,0 +1,82 @@
+"""Figures of what a search did: where it went, and how spread out it was."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import stats
+
+from jaxmh.analysis import measures
+from jaxmh.analysis.style import COLOURS, evaluations_axis, finish, look, panels
+from jaxmh.core.problem import Problem
+
+
+def draw_contours(panel: Axes, problem: Problem, colours: str = "Greys") -> None:
+    """A 2-D problem, darker where it is lower. Levels go by rank, so any scale shows its shape."""
+    if problem.dim != 2:
+        raise ValueError(f"a contour map needs a problem with dim 2, not {problem.dim}")
+    x, y = np.linspace(problem.lower, problem.upper, 161).T
+    values = np.asarray(problem(np.stack(np.meshgrid(x, y), axis=-1)))
+    depth = 1 - stats.rankdata(values).reshape(values.shape) / values.size
+    panel.contourf(
+        x, y, depth, levels=14, cmap=colours, vmin=0, vmax=1.9 if colours == "Greys" else 1
+    )
+    panel.set_box_aspect(1)
+
+
+def gallery(problems: Mapping[str, Problem], columns: int = 4) -> Figure:
+    """The landscapes of 2-D problems, with their minimizers."""
+    figure, axes = panels(list(problems), columns, height=9.4 / max(columns, 3))
+    for panel, problem in zip(axes, problems.values(), strict=True):
+        draw_contours(panel, problem, "viridis_r")
+        panel.scatter(
+            *problem.minimizers.T,
+            s=12,
+            color="white",
+            edgecolors="black",
+            linewidths=0.6,
+            clip_on=False,
+        )
+    return figure
+
+
+def draw_search_history(panel: Axes, problem: Problem, points: np.ndarray) -> None:
+    """Points in the order visited, on the contours, with the best of them starred."""
+    visited = np.asarray(points).reshape(-1, 2)
+    visited = visited[~np.isnan(visited).any(axis=1)]
+    draw_contours(panel, problem)
+    panel.scatter(*visited.T, c=np.arange(len(visited)), cmap="viridis", s=7, linewidths=0)
+    best = visited[np.nanargmin(np.asarray(problem(visited)))]
+    panel.scatter(*best, marker="*", s=130, color=COLOURS[1], edgecolors="white", linewidths=0.7)
+
+
+def search_history(problem: Problem, trajectories: Mapping[str, np.ndarray]) -> Figure:
+    """Each named trajectory (checkpoints, members, 2) on the contours: early dark, late yellow."""
+    figure, axes = panels(list(trajectories), height=2.6)
+    for panel, points in zip(axes, trajectories.values(), strict=True):
+        draw_search_history(panel, problem, points)
+    return figure
+
+
+def trajectories(checkpoints: Sequence[int], named: Mapping[str, np.ndarray]) -> Figure:
+    """The first coordinates of the first member of each trajectory (checkpoints, members, dim)."""
+    figure, axes = panels(list(named))
+    shown = min(4, *(np.shape(points)[-1] for points in named.values()))
+    for panel, points in zip(axes, named.values(), strict=True):
+        for d in range(shown):
+            panel.plot(checkpoints, np.asarray(points)[:, 0, d], markevery=0.25, **look(d))
+        evaluations_axis(panel)
+    return finish(figure, "evaluations", "coordinate", [f"x{d + 1}" for d in range(shown)])
+
+
+def diversity(checkpoints: Sequence[int], named: Mapping[str, np.ndarray]) -> Figure:
+    """Diversity, exploration and exploitation of each trajectory, as means over any runs."""
+    figure, axes = panels(["Diversity", "Exploration, %", "Exploitation, %"])
+    for index, points in enumerate(named.values()):
+        spread = measures.diversity(points).reshape(-1, len(checkpoints))
+        share = 100 * measures.exploration(spread).mean(axis=0)
+        for panel, curve in zip(axes, (spread.mean(axis=0), share, 100 - share), strict=True):
+            panel.plot(checkpoints, curve, markevery=0.25, **look(index))
+            evaluations_axis(panel)
+    return finish(figure, "evaluations", "", named)

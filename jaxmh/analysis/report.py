@@ -1,0 +1,235 @@
+"""The report on any study or table of runs."""
+
+import json
+import math
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxmh.analysis import landscapes, measures, plots, stats
+from jaxmh.analysis.page import Block, Entry, Page, Picture, Section, Table, html, shown
+from jaxmh.analysis.results import CASE, Results, by_case, case_name, scored
+from jaxmh.analysis.scores import cec_score
+from jaxmh.analysis.tables import to_csv
+from jaxmh.core.checks import unknown
+from jaxmh.core.files import write_text
+from jaxmh.problems import catalogue as problems
+
+# Beyond these, a figure cannot be read or a test takes minutes. The functions have no such limits.
+_MOST_DRAWN_ALGORITHMS = 12
+_MOST_DRAWN_CASES = 60
+_MOST_PAIRS = 600
+_MOST_ROWS = 2_000
+
+
+def digits_for(values: pd.Series) -> int:
+    """Enough digits to show that the least value is the least."""
+    least = np.unique(values.dropna())[:2]
+    return next((d for d in range(4, 13) if len({shown(v, d) for v in least}) == len(least)), 4)
+
+
+def means_table(runs: pd.DataFrame) -> Table:
+    """The mean and deviation of each algorithm on each case, with the best in bold."""
+    means, spreads = by_case(runs), by_case(runs, "std")
+    rows = []
+    for (case, mean), spread in zip(means.iterrows(), spreads.to_numpy(), strict=True):
+        digits, least = digits_for(mean), mean.min()
+        texts = [
+            shown(m, digits) + ("" if np.isnan(s) else f" ± {shown(s, 2)}")
+            for m, s in zip(mean, spread, strict=True)
+        ]
+        best = [shown(m, 12) == shown(least, 12) for m in mean]
+        rows.append(
+            [case_name(*case), *(Entry(t, "best" * b) for t, b in zip(texts, best, strict=True))]
+        )
+    caption = "Mean ± standard deviation of the final error (or value, where no minimum is known)"
+    return Table(caption, ["problem", *means], rows)
+
+
+def ranks_table(test: stats.Friedman) -> Table:
+    """The algorithms in order of mean rank."""
+    caption = f"Mean rank by mean result over {test.cases} cases. Friedman's χ² = {shown(test.statistic)}, p = {shown(test.p, 3)}"
+    return Table(
+        caption, ["algorithm", "mean rank"], list(test.ranks.sort_values(kind="stable").items())
+    )
+
+
+def _summary(runs: pd.DataFrame, test: stats.Friedman | None) -> Section:
+    size = f"Algorithms: {runs['algorithm'].nunique():,}. Cases: {runs.groupby(CASE).ngroups:,}. Runs: {len(runs):,}."
+    blocks: list[Block] = [size, *([] if test is None else [ranks_table(test)])]
+    for year in (2017, 2021, 2022):
+        own = runs[runs["problem"].str.lower().str.startswith(f"cec{year}/")]
+        if own["algorithm"].nunique() > 1:
+            try:
+                scores = (
+                    cec_score(own, year).sort_values(ascending=False, kind="stable").reset_index()
+                )
+                blocks.append(
+                    Table.of(f"CEC {year} score on these cases; the highest wins", scores)
+                )
+            except ValueError as reason:
+                blocks.append(f"There is no CEC {year} score: {reason}.")
+    return Section("Summary", blocks)
+
+
+def _tests(runs: pd.DataFrame, test: stats.Friedman, control: str) -> Section:
+    per_case = stats.rank_sum(runs, control)
+    counts = stats.win_tie_loss(per_case).rename_axis("rival").reset_index()
+    blocks: list[Block] = [
+        f"The control is {control}. Every test is two-sided, at 5%.",
+        Table.of("Cases that the control wins, ties and loses, by the rank-sum test", counts),
+        Table.of(
+            "Signed-rank test on the means; the effect is the rank-biserial correlation",
+            stats.signed_rank(runs, control),
+        ),
+        Table.of(
+            "Holm's procedure on the mean ranks, against the control", stats.holm(test, control)
+        ),
+        Table.of("Holm's procedure, all pairs", stats.holm(test), folded=True),
+        Table.of(
+            "Rank-sum test on each case; the effect is Vargha and Delaney's A",
+            per_case,
+            folded=True,
+        ),
+        Table.of("Kruskal-Wallis test on each case", stats.kruskal_wallis(runs), folded=True),
+    ]
+    if math.comb(len(test.ranks), 2) * runs.groupby(CASE).ngroups <= _MOST_PAIRS:
+        blocks.append(
+            Table.of("Games-Howell test on each case", stats.games_howell(runs), folded=True)
+        )
+    else:
+        blocks.append(
+            f"Games-Howell has over {_MOST_PAIRS} pairs here; jaxmh.analysis.games_howell gives them."
+        )
+    return Section("Tests", blocks)
+
+
+def _behaviour(results: Results, runs: pd.DataFrame) -> list[Block]:
+    """The figures that need a kept trajectory, for the first few cases that have one."""
+    blocks: list[Block] = []
+    for number, (case, rows) in enumerate(runs.groupby(CASE, sort=False), start=1):
+        cells = {cell[0]: results.cell(*cell) for cell in results.cells(rows)}
+        kept = {name: arrays for name, arrays in cells.items() if "trajectory_x" in arrays}
+        if not kept or len(blocks) >= 12:
+            continue
+        sample, where = next(iter(kept.values())), case_name(*case)
+        checkpoints = sample["checkpoints"]
+        every = {
+            n: a["trajectory_x"]
+            for n, a in kept.items()
+            if np.array_equal(a["checkpoints"], checkpoints)
+        }
+        first = {name: points[0] for name, points in every.items()}
+        blocks.append(
+            Picture(
+                f"diversity-{number}",
+                f"Diversity on {where}",
+                landscapes.diversity(checkpoints, every),
+            )
+        )
+        blocks.append(
+            Picture(
+                f"trajectory-{number}",
+                f"One member in the first run on {where}",
+                landscapes.trajectories(checkpoints, first),
+            )
+        )
+        part = json.loads(str(sample["about"]))["recipe"]["problem"]
+        if case[1] == 2 and "source" not in part:
+            with jax.enable_x64():
+                figure = landscapes.search_history(
+                    problems.get(part["name"], 2, **part["options"]), first
+                )
+            blocks.append(
+                Picture(
+                    f"search-history-{number}",
+                    f"The first run on {where}: early points dark, late ones yellow",
+                    figure,
+                )
+            )
+    return blocks
+
+
+def _figures(results: Results, runs: pd.DataFrame, test: stats.Friedman | None) -> Section:
+    blocks: list[Block] = []
+    drawn = runs[runs.groupby(CASE, sort=False).ngroup() < _MOST_DRAWN_CASES]
+    if len(drawn) < len(runs):
+        blocks.append(f"Only the first {_MOST_DRAWN_CASES} cases are drawn.")
+    if test is not None:
+        blocks.append(Picture("ranks", "Average ranks", plots.average_ranks(test)))
+        caption = "A bar joins algorithms that Nemenyi's test cannot tell apart at 5%"
+        blocks.append(Picture("critical-difference", caption, plots.critical_difference(test)))
+    history = results.history(drawn)
+    if len(history):
+        caption = "Convergence: the median best so far, in a band between the quartiles"
+        blocks.append(Picture("convergence", caption, plots.convergence(history)))
+    if len(history) and history["error"].notna().any():
+        caption = "Run-time ECDF over 51 target errors from 100 to 1e-8, as seen at the checkpoints"
+        blocks.append(Picture("ecdf", caption, plots.ecdf(history)))
+    caption = "Final results. On a logarithmic axis, an error of 0 is drawn a decade below the rest"
+    blocks.append(Picture("box-plots", caption, plots.box_plots(drawn)))
+    return Section("Figures", [*blocks, *_behaviour(results, drawn)])
+
+
+def framed(results: Results, sections: list[Section]) -> Page:
+    """A page of these sections, which also says what is missing and where the runs were made."""
+    warnings = list(results.notes)
+    if results.missing:
+        warnings.append(
+            f"{len(results.missing):,} cells have no results; the section Missing lists them."
+        )
+        header = ["algorithm", "problem", "dim", "why"]
+        sections.append(
+            Section(
+                "Missing", [Table("Cells with no results", header, results.missing, prose=True)]
+            )
+        )
+    if results.origins:
+        sections.append(Section("Made with", results.origins))
+    for section in sections:
+        for table in section.blocks:
+            if isinstance(table, Table) and len(table.rows) > _MOST_ROWS:
+                table.caption += f" (the first {_MOST_ROWS:,} of {len(table.rows):,} rows)"
+                table.rows = table.rows[:_MOST_ROWS]
+    return Page(results.title, warnings, sections)
+
+
+def _ranked(runs: pd.DataFrame) -> stats.Friedman | None:
+    cases, algorithms = by_case(runs).dropna().shape
+    return stats.friedman(runs) if cases and algorithms > 1 else None
+
+
+def general_page(results: Results, control: str | None = None) -> Page:
+    """Tables, tests and figures. The control is by default the first algorithm."""
+    if results.runs.empty:
+        return framed(results, [Section("Summary", ["There are no results yet."])])
+    runs = scored(results.runs)
+    names, test = list(runs["algorithm"].unique()), _ranked(runs)
+    if control is not None and control not in names:
+        raise ValueError(unknown("control", control, names))
+    sections = [_summary(runs, test)]
+    details = Table.of(
+        "All measures, for each case and algorithm", measures.summary(runs), folded=True
+    )
+    notes = []
+    if len(names) > _MOST_DRAWN_ALGORITHMS:
+        ordered = names if test is None else list(test.ranks.sort_values(kind="stable").index)
+        names = list(dict.fromkeys([control or ordered[0], *ordered]))[:_MOST_DRAWN_ALGORITHMS]
+        runs = runs[runs["algorithm"].isin(names)]
+        test, notes = (
+            _ranked(runs),
+            [f"From here on, only {len(names)} algorithms, the best ranked, are shown."],
+        )
+    sections.append(Section("Results", [details, *notes, means_table(runs)]))
+    if test is not None:
+        sections.append(_tests(runs, test, control or names[0]))
+    return framed(results, [*sections, _figures(results, runs, test)])
+
+
+def write_report(results: Results, page: Page, folder: Path) -> None:
+    """Write `runs.csv` and `report.html`."""
+    folder.mkdir(parents=True, exist_ok=True)
+    write_text(folder / "runs.csv", to_csv(results.runs))
+    write_text(folder / "report.html", html(page))

@@ -1,0 +1,104 @@
+"""Results as the analysis reads them: a table of runs, and each cell's larger arrays on demand."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+CASE = ["problem", "dim"]
+Case = tuple[str, int]
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Results:
+    """What a study gave.
+
+    Attributes:
+        runs: One row for each run, with the columns of `runs.csv`.
+        missing: The algorithm, problem, dimension and reason of each cell that has no results.
+    """
+
+    runs: pd.DataFrame
+    title: str = "Comparison"
+    notes: tuple[str, ...] = ()
+    origins: tuple[str, ...] = ()
+    missing: tuple[tuple[str, str, int, str], ...] = ()
+    _readers: Mapping[tuple[str, str, int], Callable[[], Any]] = dataclasses.field(
+        default_factory=dict
+    )
+
+    def cell(self, algorithm: str, problem: str, dim: int) -> dict[str, np.ndarray]:
+        """A cell's stored arrays: the fields of its `Result`, and its recipe as JSON in "about"."""
+        return self._readers[algorithm, problem, dim]()
+
+    def cells(self, within: pd.DataFrame | None = None) -> list[tuple[str, str, int]]:
+        """The algorithm, problem and dimension of each stored cell, or of those in some runs."""
+        rows = (self.runs if within is None else within)[["algorithm", *CASE]].drop_duplicates()
+        return [cell for cell in rows.itertuples(index=False, name=None) if cell in self._readers]
+
+    def history(self, within: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The best value and error of each run at each checkpoint, for all cells or some runs'."""
+        frames = []
+        for algorithm, problem, dim in self.cells(within):
+            arrays = self.cell(algorithm, problem, dim)
+            values, (runs, size) = arrays["history"].astype(float).ravel(), arrays["history"].shape
+            columns = {
+                "run": np.arange(1, runs + 1).repeat(size),
+                "nfev": np.tile(arrays["checkpoints"], runs),
+            }
+            columns |= {"value": values, "error": values - arrays["minimum"]}
+            frames.append(
+                pd.DataFrame({"algorithm": algorithm, "problem": problem, "dim": dim} | columns)
+            )
+        return pd.concat(frames, ignore_index=True) if frames else self.runs.iloc[:0]
+
+    def __repr__(self) -> str:
+        return (
+            f"Results({self.title!r}: {len(self.runs):,} runs, {len(self.missing):,} cells missing)"
+        )
+
+
+def scored(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs with a column `score`: the error where a case has errors, and otherwise the value.
+
+    A run that gave NaN scores infinity, so it ranks last. A table with no `dim` gets 0.
+    """
+    if "score" in runs and "dim" in runs:
+        return runs
+    if not ({"algorithm", "problem"} <= set(runs) and {"error", "value"} & set(runs)):
+        raise ValueError(
+            f"runs need the columns algorithm, problem, and error or value, not {list(runs)}"
+        )
+    runs = runs.assign(dim=runs["dim"].fillna(0) if "dim" in runs else 0).reset_index(drop=True)
+    error, value = (runs.reindex(columns=[name])[name].astype(float) for name in ("error", "value"))
+    cases = [runs["problem"], runs["dim"]]
+    lacks_error = (error.isna() & value.notna()).groupby(cases).transform("any")
+    lacks_value = (value.isna() & error.notna()).groupby(cases).transform("any")
+    for problem in runs["problem"][lacks_error & lacks_value]:
+        raise ValueError(
+            f"on {problem} some runs have only an error and others only a value; give one kind"
+        )
+    return runs.assign(score=value.where(lacks_error, error).fillna(np.inf))
+
+
+def samples(runs: pd.DataFrame) -> Iterable[tuple[Case, dict[str, np.ndarray]]]:
+    """For each case, each algorithm's scores."""
+    for case, rows in scored(runs).groupby(CASE, sort=False):
+        scores = rows["score"].to_numpy()
+        groups = rows.groupby("algorithm", sort=False).indices
+        yield case, {name: scores[groups[name]] for name in rows["algorithm"].unique()}
+
+
+def by_case(runs: pd.DataFrame, statistic: str = "mean", column: str = "score") -> pd.DataFrame:
+    """A statistic with a row for each case and a column for each algorithm, in the runs' order."""
+    runs = scored(runs)
+    table = runs.groupby([*CASE, "algorithm"], sort=False)[column].agg(statistic).unstack()
+    cases = pd.MultiIndex.from_frame(runs[CASE].drop_duplicates())
+    return table.reindex(index=cases, columns=runs["algorithm"].unique())
+
+
+def case_name(problem: str, dim: int) -> str:
+    """A case, as a reader sees it."""
+    return f"{problem}, D = {dim}" if dim else str(problem)

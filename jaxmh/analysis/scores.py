@@ -1,0 +1,59 @@
+"""The scores by which the CEC competitions rank their entries. The highest wins."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from jaxmh.analysis.results import CASE, by_case, scored
+
+_FLOOR = 1e-8
+_WEIGHTS_2017 = {10: 0.1, 30: 0.2, 50: 0.3, 100: 0.4}
+
+
+def _out_of_50(totals: pd.Series) -> pd.Series:
+    """50 for the least total, and less in proportion. Where the least is 0, only 0 scores."""
+    return (50 * totals.min() / totals).where(totals > totals.min(), 50.0)
+
+
+def _score_2017(runs: pd.DataFrame) -> pd.Series:
+    withdrawn = runs["problem"].astype(str).str.fullmatch(r"(?i)cec2017/F2(\s.*)?")
+    means = by_case(runs[~withdrawn]).dropna()
+    weights = means.index.get_level_values("dim").map(_WEIGHTS_2017)
+    if weights.isna().any():
+        raise ValueError("the CEC 2017 score needs a dim of 10, 30, 50 or 100 for every run")
+    errors, ranks = (t.mul(weights.to_numpy(), axis=0).sum() for t in (means, means.rank(axis=1)))
+    return _out_of_50(errors) + _out_of_50(ranks)
+
+
+def _score_2021(runs: pd.DataFrame) -> pd.Series:
+    best = by_case(runs, "min").dropna()
+    normalised = best.div(best.max(axis=1), axis=0).fillna(1).where(best > 0, 0)
+    return _out_of_50(normalised.sum()) + _out_of_50(by_case(runs).dropna().rank(axis=1).sum())
+
+
+def _score_2022(runs: pd.DataFrame) -> pd.Series:
+    solved = runs["score"] == 0
+    counts = runs.reindex(columns=["reached_at", "nfev"]).astype(float)
+    used = counts["reached_at"].where(counts["reached_at"] > 0, counts["nfev"])
+    if used[solved].isna().any():
+        raise ValueError("the CEC 2022 score needs the column nfev for the runs that reached 1e-8")
+    # Solved runs are ordered by their evaluations, and all come before any other.
+    runs = runs.assign(order=runs["score"].where(~solved, -1 / used))
+    totals = pd.Series(0.0, runs["algorithm"].unique())
+    for _, rows in runs.groupby(CASE):
+        if rows["algorithm"].nunique() == len(totals):
+            ranks = pd.Series(stats.rankdata(-rows["order"])).groupby(rows["algorithm"].to_numpy())
+            totals += ranks.sum() - ranks.size() * (ranks.size() + 1) / 2
+    return totals
+
+
+def cec_score(runs: pd.DataFrame, year: int) -> pd.Series:
+    """Each algorithm's score by the rules of 2017, 2021 or 2022, on the cases that all of them ran."""
+    rules = {2017: _score_2017, 2021: _score_2021, 2022: _score_2022}
+    if year not in rules:
+        raise ValueError(f"there is no CEC score for {year!r}; the choices are 2017, 2021 and 2022")
+    if "error" not in runs:
+        raise ValueError("the CEC scores need the column error")
+    runs = scored(runs)
+    floored = runs.assign(score=np.where(runs["score"] <= _FLOOR, 0.0, runs["score"]))
+    return rules[year](floored).rename("score").rename_axis("algorithm")

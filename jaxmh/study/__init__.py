@@ -1,0 +1,6 @@
+"""Studies: many algorithms on many problems, from a file to a folder of results."""
+
+from jaxmh.study.runner import run
+from jaxmh.study.store import load
+
+__all__ = ["load", "run"]

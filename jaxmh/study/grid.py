@@ -1,0 +1,212 @@
+"""From a study to its cells: sweeps expanded, suites opened, and defaults filled in."""
+
+import contextlib
+import itertools
+import json
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxmh.algorithms import catalogue
+from jaxmh.core.algorithm import Algorithm
+from jaxmh.core.checks import look_up, spelling, unknown, whole_number
+from jaxmh.core.problem import Problem
+from jaxmh.core.version import VERSION
+from jaxmh.problems import catalogue as problems
+from jaxmh.problems.protocols import Protocol, protocol_of
+from jaxmh.search.task import BUDGET_PER_DIM, CHECKPOINTS
+from jaxmh.study import sources
+from jaxmh.study.cell import OWN_OPTIONS, Cell, algorithm_of, goal_of
+from jaxmh.study.spec import AlgorithmEntry, Options, ProblemEntry, Study, place
+
+MOST_CELLS = 100_000
+_NO_SUITE = Protocol(30, None, lambda dim: BUDGET_PER_DIM * dim)
+
+
+class _Variant(NamedTuple):
+    """One row or column of the grid."""
+
+    label: str
+    part: dict[str, Any]
+    entry: Options
+    has_minimum: bool = True
+
+
+@contextlib.contextmanager
+def _at(*path: Any) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError, FileNotFoundError) as error:
+        raise ValueError(f"{place(*path)}: {error}") from error
+
+
+def _sweeps(entry: Options) -> dict[str, list[Any]]:
+    extra = entry.model_extra or {}
+    for name, values in extra.items():
+        if name in ("seed", "precision", "title") and isinstance(entry, AlgorithmEntry):
+            raise ValueError(f"{name} belongs at the top of the file, before any [[table]]")
+        if isinstance(values, list) and not values:
+            raise ValueError(f"{name} is an empty list")
+    return {name: v if isinstance(v, list) else [v] for name, v in extra.items()}
+
+
+def _combinations(entry: Options) -> Iterator[dict[str, Any]]:
+    sweeps = _sweeps(entry)
+    return (
+        dict(zip(sweeps, values, strict=True)) for values in itertools.product(*sweeps.values())
+    )
+
+
+def _labelled(entry: Any, name: str, values: dict[str, Any]) -> str:
+    """A label names what is swept. With no label of the user's, it names all that was set."""
+    shown = [key for key, swept in _sweeps(entry).items() if len(swept) > 1 or not entry.label]
+    texts = [f"{key}=" + json.dumps(values[key], default=str).strip('"') for key in shown]
+    return f"{name} ({', '.join(texts)})" if texts else name
+
+
+def _refuse_misspelt_options(entry: Options, own: Any) -> None:
+    for key in (entry.model_extra or {}).keys() - set(own):
+        raise ValueError(unknown("key", key, [*own, *type(entry).model_fields]))
+
+
+def _source(name: str) -> dict[str, str]:
+    return {"source": sources.load(name)[1]} if sources.is_own(name) else {}
+
+
+def _algorithms(entry: AlgorithmEntry) -> Iterator[_Variant]:
+    name, given = entry.name, {}
+    if isinstance(name, Algorithm):
+        name, given = type(name), name.settings()
+    if isinstance(name, type):
+        name = next(
+            (n for n, c in catalogue.CLASSES.items() if c is name), None
+        ) or sources.path_of(name)
+    if not (isinstance(name, str) and sources.is_own(name)):
+        name = look_up("algorithm", name, catalogue.names())
+    part = {"name": name, **_source(name)}
+    _refuse_misspelt_options(entry, algorithm_of(part | {"settings": given}).settings())
+    for values in _combinations(entry):
+        settings = algorithm_of(part | {"settings": given | values}).settings()
+        label = _labelled(entry, entry.label or name.rpartition(":")[2], values)
+        yield _Variant(label, part | {"settings": settings}, entry)
+
+
+def _problem_names(entry: ProblemEntry) -> list[str]:
+    name = entry.name
+    if isinstance(name, Problem):
+        raise TypeError(f"give the problem by its name, {name.name!r}, with its dim and options")
+    if callable(name):
+        return [sources.path_of(name)]
+    if isinstance(name, str) and sources.is_own(name):
+        return [name]
+    if isinstance(name, str) and "/" not in name:
+        name = look_up("problem or suite", name, [*problems.CLASSIC, *problems.SUITES])
+    return problems.SUITES.get(spelling(str(name))) or [problems.canonical(name)]
+
+
+def _dims(entry: ProblemEntry, name: str, whole_suite: bool) -> list[Any]:
+    """A whole suite leaves out the functions that lack one of its dimensions."""
+    dims: list[Any] = entry.dim or list((protocol_of(name) or _NO_SUITE).dims or [None])
+    if not whole_suite or entry.dim is None:
+        return dims
+    offered = [problems.dims_of(other) for other in _problem_names(entry)]
+    # A dimension that none has is kept, to be refused with the choices.
+    return [d for d in dims if d in problems.dims_of(name) or not any(d in o for o in offered)]
+
+
+def _cases(entry: ProblemEntry) -> list[tuple[str, Any]]:
+    names = _problem_names(entry)
+    cases = [(name, dim) for name in names for dim in _dims(entry, name, len(names) > 1)]
+    return sorted(cases, key=lambda case: case[1] or 0)
+
+
+def _problems(entry: ProblemEntry) -> Iterator[_Variant]:
+    cases = _cases(entry)
+    several = len({name for name, _ in cases}) > 1
+    box = {} if entry.bounds is None else {"bounds": entry.bounds}
+    for values, (name, dim) in itertools.product(_combinations(entry), cases):
+        _refuse_misspelt_options(
+            entry, OWN_OPTIONS if sources.is_own(name) else problems.options_of(name)
+        )
+        options = json.loads(json.dumps(values | box, default=lambda array: array.tolist()))
+        part = {"name": name, "dim": dim, "options": options, **_source(name)}
+        goal, shown = goal_of(part), name.rpartition(":")[2]
+        if entry.label:
+            shown = f"{shown} {entry.label}" if several else entry.label
+        part["dim"] = len(goal.bounds)
+        yield _Variant(_labelled(entry, shown, values), part, entry, not math.isnan(goal.minimum))
+
+
+def _budget(levels: list[Options], dim: int, protocol: Protocol) -> int:
+    for level in levels:
+        if level.budget_per_dim is not None:
+            return level.budget_per_dim * dim
+        if isinstance(level.budget, dict) and dim not in level.budget:
+            raise ValueError(f"the table of budgets has no entry for dim {dim}")
+        if level.budget is not None:
+            return level.budget[dim] if isinstance(level.budget, dict) else level.budget
+    return protocol.budget(dim)
+
+
+def _cell(study: Study, algorithm: _Variant, problem: _Variant) -> Cell:
+    levels, dim = [algorithm.entry, problem.entry, study], problem.part["dim"]
+    protocol = protocol_of(problem.part["name"]) or _NO_SUITE
+
+    def chosen(option: str, default: Any) -> Any:
+        return next((v for level in levels if (v := getattr(level, option)) is not None), default)
+
+    budget = whole_number("the budget", _budget(levels, dim, protocol))
+    target_error = chosen("target_error", protocol.target_error if problem.has_minimum else None)
+    target_error = None if target_error is None or target_error is False else float(target_error)
+    if target_error is not None and not problem.has_minimum:
+        raise ValueError(f"target_error needs the minimum of {problem.label}; give it as minimum")
+    usual = protocol.checkpoints(dim, budget) if protocol.checkpoints else CHECKPOINTS
+    recipe = {
+        "algorithm": algorithm.part,
+        "problem": problem.part,
+        "runs": chosen("runs", protocol.runs),
+        "seed": study.seed,
+        "budget": budget,
+        "target_error": target_error,
+        "checkpoints": chosen("checkpoints", usual),
+        "keep_population": chosen("keep_population", False),
+        "keep_trajectory": chosen("keep_trajectory", False),
+        "precision": study.precision,
+        "jaxmh": VERSION,
+    }
+    return Cell(algorithm.label, problem.label, recipe)
+
+
+def _size(study: Study) -> int:
+    sizes = {"algorithms": 0, "problems": 0}
+    for kind in sizes:
+        for index, entry in enumerate(getattr(study, kind)):
+            with _at(kind, index):
+                cases = len(_cases(entry)) if kind == "problems" else 1
+                sizes[kind] += cases * math.prod(map(len, _sweeps(entry).values()))
+    return math.prod(sizes.values())
+
+
+def _variants(study: Study, kind: str, expand: Any) -> list[_Variant]:
+    variants: dict[tuple[str, Any], _Variant] = {}
+    for index, entry in enumerate(getattr(study, kind)):
+        with _at(kind, index):
+            for variant in expand(entry):
+                identity = variant.label, variant.part.get("dim")
+                if variants.setdefault(identity, variant) is not variant:
+                    raise ValueError(f"{variant.label!r} appears twice; give one another label")
+    return list(variants.values())
+
+
+def cells_of(study: Study) -> list[Cell]:
+    """Every cell, problem by problem. It imports any code of the user's own."""
+    if (size := _size(study)) > MOST_CELLS:
+        raise ValueError(f"the study has {size:,} cells; the limit is {MOST_CELLS:,}. Split it.")
+    with jax.enable_x64(study.precision == "float64"):
+        rows, columns = (
+            _variants(study, "problems", _problems),
+            _variants(study, "algorithms", _algorithms),
+        )
+    return [_cell(study, algorithm, problem) for problem in rows for algorithm in columns]

@@ -1,0 +1,137 @@
+"""The study file: its keys, and messages that name the place of a mistake."""
+
+import difflib
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import pydantic
+from pydantic import BeforeValidator, Field
+
+from jaxmh.core.checks import unknown, whole_number
+from jaxmh.core.files import read_text
+
+MOST_BYTES = 1_000_000
+
+
+def _whole(least: int) -> Any:
+    def check(value: Any) -> int:
+        try:
+            return whole_number("it", value, least)
+        except TypeError as error:
+            raise ValueError(str(error)) from None
+
+    return BeforeValidator(check)
+
+
+def _budget(value: Any) -> Any:
+    check = _whole(1).func
+    if not isinstance(value, Mapping):
+        return check(value)
+    if not all(str(dim).isdecimal() for dim in value):
+        raise ValueError("a table of budgets has dimensions as keys, as in { 10 = 200_000 }")
+    return {int(dim): check(budget) for dim, budget in value.items()}
+
+
+def _target_error(value: Any) -> Any:
+    if value is not False and not (type(value) in (int, float) and value >= 0):
+        raise ValueError(f"it must be a number from 0 up, or false for no target, not {value!r}")
+    return value
+
+
+Count = Annotated[int, _whole(1)]
+Label = Annotated[str, Field(pattern=r"\S", max_length=200)]
+
+
+class Options(pydantic.BaseModel):
+    """How to run. An algorithm's own come first, then a problem's, the study's and the suite's."""
+
+    model_config = pydantic.ConfigDict(extra="forbid")
+
+    runs: Count | None = None
+    budget: Annotated[Any, BeforeValidator(_budget)] = None
+    budget_per_dim: Count | None = None
+    target_error: Annotated[Any, BeforeValidator(_target_error)] = None
+    checkpoints: Count | None = None
+    keep_population: bool | None = None
+    keep_trajectory: bool | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _one_budget(self) -> Self:
+        if self.budget is not None and self.budget_per_dim is not None:
+            raise ValueError("give budget or budget_per_dim, not both")
+        return self
+
+
+class AlgorithmEntry(Options):
+    """One [[algorithms]] table. Any other key is a setting, and a list of values is a sweep."""
+
+    model_config = pydantic.ConfigDict(extra="allow")
+
+    name: Any
+    label: Label | None = None
+
+
+class ProblemEntry(Options):
+    """One [[problems]] table. Any other key is an option, and a list of values is a sweep."""
+
+    model_config = pydantic.ConfigDict(extra="allow")
+
+    name: Any
+    label: Label | None = None
+    dim: Annotated[
+        list[Count] | None, BeforeValidator(lambda d: d if isinstance(d, list | tuple) else [d])
+    ] = Field(default=None, min_length=1)
+    bounds: Any = None
+
+
+class Study(Options):
+    """A whole study file."""
+
+    title: Label = "Study"
+    seed: Annotated[int, _whole(0)] = 0
+    precision: Literal["float64", "float32"] = "float64"
+    algorithms: list[AlgorithmEntry] = Field(min_length=1)
+    problems: list[ProblemEntry] = Field(min_length=1)
+
+
+def place(*path: Any) -> str:
+    """A place in the file as its author sees it, such as "[[algorithms]] 2, runs"."""
+    if len(path) > 1 and isinstance(path[1], int):
+        path = (f"[[{path[0]}]] {path[1] + 1}", *path[2:])
+    return ", ".join(part for part in path if isinstance(part, str)) or "the top of the study"
+
+
+def _explained(fault: Any) -> str:
+    where, kind = fault["loc"], fault["type"]
+    if kind == "extra_forbidden":
+        return f"{place(*where[:-1])}: {unknown('key', where[-1], Study.model_fields)}"
+    if kind == "missing":
+        given = [key for key in fault["input"] if isinstance(key, str)]
+        near = difflib.get_close_matches(where[-1], [key.lower() for key in given], n=1)
+        hint = (
+            f". Is {next(k for k in given if k.lower() == near[0])!r} meant for it?" if near else ""
+        )
+        return f"{place(*where[:-1])}: the key {where[-1]!r} is missing{hint}"
+    if kind == "list_type":
+        return f"{place(*where)}: write each entry under double brackets, as in [[{where[0]}]]"
+    return f"{place(*where)}: {fault['msg'].removeprefix('Value error, ')}"
+
+
+def parse(content: Mapping[str, Any]) -> Study:
+    """A checked study, from the keys of a study file."""
+    try:
+        return Study.model_validate(dict(content))
+    except pydantic.ValidationError as error:
+        raise ValueError("\n".join(map(_explained, error.errors()[:10]))) from None
+
+
+def read(path: Path) -> dict[str, Any]:
+    """The keys of a study file."""
+    text = read_text(path, MOST_BYTES)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = " It has curly quotes; TOML takes straight ones." * any(q in text for q in "“”‘’")
+        raise ValueError(f"{path} is not valid TOML: {error}.{hint}") from None

@@ -1,0 +1,184 @@
+"""A results folder: `study.json` lists the cells, and `cells/` holds one file for each.
+
+A cell's file is named for its recipe, written atomically and never deleted. So commands that share
+a folder need no lock, and an edited study finds whatever still applies.
+"""
+
+import contextlib
+import functools
+import hashlib
+import json
+import os
+import time
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxmh.analysis.measures import peak_ratio
+from jaxmh.analysis.results import Results
+from jaxmh.core.files import PARTIAL, write_atomically, write_text
+from jaxmh.problems.protocols import protocol_of
+from jaxmh.study.cell import Arrays, Cell
+
+FORMAT = 1
+MANIFEST = "study.json"
+_DAMAGE = (
+    ValueError,
+    KeyError,
+    TypeError,
+    EOFError,
+    NotImplementedError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+class Store:
+    """The files of one results folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.cells = folder, folder / "cells"
+
+    def begin(self, heading: dict[str, Any], cells: list[Cell]) -> dict[str, Any]:
+        """Make this study the folder's current one, and return its manifest."""
+        current = self.folder / MANIFEST
+        if (self.folder / "runs.csv").exists() and not self.cells.exists():
+            raise ValueError(
+                f"{self.folder} holds a runs.csv that no study wrote; choose another --out"
+            )
+        listed = [[cell.key, cell.algorithm, cell.problem, cell.dim] for cell in cells]
+        manifest = {"format": FORMAT, **heading, "cells": listed}
+        text = json.dumps(manifest)
+        self.cells.mkdir(parents=True, exist_ok=True)
+        if current.exists() and (old := current.read_text(errors="replace")) != text:
+            (self.folder / "earlier").mkdir(exist_ok=True)
+            digest = hashlib.sha256(old.encode()).hexdigest()[:12]
+            write_text(self.folder / "earlier" / f"study-{digest}.json", old)
+        write_text(current, text)
+        self._sweep_up()
+        return manifest
+
+    def _sweep_up(self) -> None:
+        """Remove what a killed command left half written. A recent one may be a live command's."""
+        for partial in self.folder.rglob(f".*{PARTIAL}"):
+            with contextlib.suppress(OSError):
+                if time.time() - partial.stat().st_mtime > 3600:
+                    partial.unlink()
+
+    def manifest(self) -> dict[str, Any]:
+        """The folder's current study."""
+        path = self.folder / MANIFEST
+        if not path.is_file():
+            raise ValueError(f"{self.folder} is not a results folder: it has no {MANIFEST}")
+        try:
+            manifest = json.loads(path.read_bytes())
+            version, _ = manifest["format"], manifest["cells"]
+        except _DAMAGE as error:
+            raise ValueError(f"{path} is damaged; run the study again to restore it") from error
+        _require_known(version, path)
+        return manifest
+
+    def write(self, key: str, arrays: Arrays) -> None:
+        """Store a cell, and forget any failure of it."""
+        stored: dict[str, Any] = {"format": np.array(FORMAT), **arrays}
+        write_atomically(self.cells / f"{key}.npz", lambda file: np.savez(file, **stored))
+        (self.cells / f"{key}.failed").unlink(missing_ok=True)
+
+    def read(self, key: str) -> Arrays | None:
+        """A cell, or None if its file is absent or fails its checksums."""
+        path = self.cells / f"{key}.npz"
+        try:
+            with path.open("rb") as file:
+                arrays = dict(np.load(file, allow_pickle=False))
+            version = int(arrays["format"])
+        except (FileNotFoundError, *_DAMAGE):
+            return None
+        _require_known(version, path)
+        return arrays
+
+    def write_failure(self, key: str, message: str) -> None:
+        """Note why a cell failed, if the disk allows."""
+        with contextlib.suppress(OSError):
+            write_text(self.cells / f"{key}.failed", message)
+
+    def why_missing(self, key: str) -> str:
+        """Why a cell has no results."""
+        with contextlib.suppress(OSError):
+            return "failed: " + (self.cells / f"{key}.failed").read_text("utf-8").partition("\n")[0]
+        return "its file is damaged" if (self.cells / f"{key}.npz").exists() else "not run yet"
+
+    def unused(self, cells: list[Cell]) -> int:
+        """How many stored cells are no part of this study."""
+        return len({path.stem for path in self.cells.glob("*.npz")} - {cell.key for cell in cells})
+
+    def results(self, manifest: dict[str, Any]) -> Results:
+        """The runs of a study's cells. Their larger arrays are read only when asked for."""
+        columns: dict[str, list[np.ndarray]] = {name: [] for name in _COLUMNS}
+        readers, missing, origins = {}, [], set()
+        for key, algorithm, problem, dim in manifest["cells"]:
+            arrays = self.read(key)
+            if arrays is None:
+                missing.append((algorithm, problem, dim, self.why_missing(key)))
+                continue
+            about = json.loads(str(arrays["about"]))
+            names = {"algorithm": np.array(algorithm, object), "problem": np.array(problem, object)}
+            for name, value in (names | {"dim": dim} | _rows(arrays, about)).items():
+                columns[name].append(np.broadcast_to(value, len(arrays["fun"])))
+            readers[algorithm, problem, dim] = functools.partial(self.read, key)
+            origins.add(_origin(about))
+        runs = pd.DataFrame({n: np.concatenate(parts or [[]]) for n, parts in columns.items()})
+        if runs["peak_ratio"].isna().all():
+            del runs["peak_ratio"]
+        notes = tuple(manifest["notes"])
+        return Results(
+            runs, manifest["title"], notes, tuple(sorted(origins)), tuple(missing), readers
+        )
+
+
+_COLUMNS = (
+    *("algorithm", "problem", "dim", "run", "value", "error", "nfev"),
+    *("reached_at", "budget", "seed", "seconds", "peak_ratio"),
+)
+
+
+def _require_known(version: int, path: Path) -> None:
+    if version > FORMAT:
+        raise ValueError(f"{path} has format {version}, from a newer jaxmh; upgrade to open it")
+
+
+def _rows(arrays: Arrays, about: dict[str, Any]) -> dict[str, Any]:
+    recipe, runs = about["recipe"], len(arrays["fun"])
+    value = arrays["fun"].astype(float)
+    error, protocol = value - arrays["minimum"], protocol_of(recipe["problem"]["name"])
+    if protocol is not None and protocol.floor is not None:
+        # Against the sum, as the target was: the difference may round to just above the floor.
+        error = np.where(value <= arrays["minimum"] + protocol.floor, 0.0, error)
+    peaks = len(arrays.get("minimizers", ())) > 1 and "population_x" in arrays
+    return {
+        "run": np.arange(1, runs + 1),
+        "value": value,
+        "error": error,
+        "nfev": arrays["nfev"].astype(np.int64),
+        "reached_at": np.nan
+        if recipe["target_error"] is None
+        else arrays["reached_at"].astype(np.int64),
+        "budget": recipe["budget"],
+        "seed": recipe["seed"],
+        "seconds": about["seconds"] / runs,
+        "peak_ratio": peak_ratio(arrays["population_x"], arrays["minimizers"]) if peaks else np.nan,
+    }
+
+
+def _origin(about: dict[str, Any]) -> str:
+    versions = ", ".join(f"{name} {version}" for name, version in about["versions"].items())
+    return f"{versions}; {about['recipe']['precision']} on {about['device']}, {about['machine']}"
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """The results in a folder, complete or not."""
+    store = Store(Path(folder))
+    return store.results(store.manifest())
