@@ -21,6 +21,7 @@ from jaxmh.problems.protocols import protocol_of
 
 FIGURE_FORMATS = ("pdf", "svg", "png")
 FORMATS = ("latex", "markdown", "csv", "cec", "ioh", *FIGURE_FORMATS)
+NEEDS = {"cec": "stored cells on a CEC suite, with its own checkpoints", "ioh": "stored cells"}
 Files = Iterator[tuple[str, str]]  # relative paths, with their text
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {

@@ -60,6 +60,41 @@ class Results:
         )
 
 
+def combined(parts: list[Results]) -> Results:
+    """Results from several sources, which may share problems but not cells.
+
+    Problems match whatever their letter case, and a run with no dimension takes its problem's, if
+    the other sources give it only one.
+    """
+    runs = pd.concat(
+        [part.runs.assign(source=n) for n, part in enumerate(parts)], ignore_index=True
+    )
+    if runs.empty:
+        raise ValueError("there are no runs to compare")
+    stored = runs["source"].isin([n for n, part in enumerate(parts) if part._readers])
+    spellings = runs["problem"][stored.sort_values(ascending=False, kind="stable").index]
+    usual = spellings.groupby(spellings.str.lower()).transform("first")
+    runs["problem"] = runs["problem"].where(stored, usual)
+    dims = runs["dim"].where(runs["dim"] > 0).groupby(runs["problem"])
+    for problem in runs["problem"][(runs["dim"] == 0) & (dims.transform("nunique") > 1)]:
+        raise ValueError(
+            f"{problem} was run in several dimensions, so every table needs the column dim"
+        )
+    runs["dim"] = runs["dim"].where(runs["dim"] > 0, dims.transform("first")).fillna(0).astype(int)
+    sources = runs.pop("source").groupby([runs[name] for name in ("algorithm", *CASE)]).nunique()
+    for algorithm, *case in sources.index[sources > 1]:
+        raise ValueError(
+            f"{algorithm} on {case_name(*case)} is in two of the sources; rename it in one"
+        )
+    return Results(
+        runs,
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        origins=tuple(sorted({origin for part in parts for origin in part.origins})),
+        missing=tuple(cell for part in parts for cell in part.missing),
+        _readers={cell: read for part in parts for cell, read in part._readers.items()},
+    )
+
+
 def scored(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs with a column `score`: the error where a case has errors, and otherwise the value.
 

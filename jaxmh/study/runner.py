@@ -44,6 +44,11 @@ def size_of(cells: list[Cell]) -> str:
     return f"{len(cells):,} cells, {runs:,} runs, up to {evaluations:,} evaluations"
 
 
+def share_of(cells: list[Cell], shard: tuple[int, int]) -> list[Cell]:
+    """Share I, from 1, of N. Cells that differ only in their labels are computed once."""
+    return list({cell.key: cell for cell in cells}.values())[shard[0] - 1 :: shard[1]]
+
+
 def execute(
     plan: Plan,
     out: Path,
@@ -55,7 +60,7 @@ def execute(
     """Compute the cells that the folder lacks. Returns the results, and how many cells failed."""
     store = Store(out)
     manifest = store.begin(plan.heading, plan.cells)
-    mine = list({cell.key: cell for cell in plan.cells}.values())[shard[0] - 1 :: shard[1]]
+    mine = share_of(plan.cells, shard)
     to_do = [cell for cell in mine if store.read(cell.key) is None]
     say(f"{plan.heading['title']}: {size_of(mine)}.")
     if len(to_do) < len(mine):

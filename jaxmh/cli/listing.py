@@ -1,0 +1,96 @@
+"""The catalogue as tables, for `jaxmh list` and the docs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxmh.algorithms import catalogue as algorithms
+from jaxmh.analysis.page import Table, shown
+from jaxmh.problems import catalogue as problems
+from jaxmh.problems.cec import tables
+from jaxmh.problems.protocols import PROTOCOLS
+
+
+def algorithm_table() -> Table:
+    """Each algorithm, what it rests on, and any bias."""
+    facts = {name: algorithms.facts(name) for name in algorithms.names()}
+    rows = [
+        [name, f["Summary"], f.get("Standing", ""), f.get("Bias", "")] for name, f in facts.items()
+    ]
+    return Table("Algorithms", ["name", "what it is", "standing", "bias"], rows, prose=True)
+
+
+def _dims(dims: Sequence[int]) -> str:
+    return f"{dims[0]} and up" if len(dims) > 10 else ", ".join(map(str, dims))
+
+
+def suite_table() -> Table:
+    """Each suite and its protocol."""
+    rows = []
+    for name, members in problems.SUITES.items():
+        protocol = PROTOCOLS[name]
+        dims = protocol.dims or sorted({c.dim for c in map(problems.choice_of, members) if c})
+        budgets = ", ".join(dict.fromkeys(f"{protocol.budget(dim):,}" for dim in dims))
+        rows.append(
+            [
+                name,
+                f"{members[0]} … {members[-1].partition('/')[2]}",
+                _dims(dims),
+                protocol.runs,
+                budgets,
+                protocol.target_error,
+            ]
+        )
+    return Table(
+        "Suites",
+        ["name", "problems", "dimensions", "runs", "budgets", "target error"],
+        rows,
+        prose=True,
+    )
+
+
+def _classic_row(name: str) -> list[str]:
+    choice, dims = problems.choice_of(name), problems.dims_of(name)
+    problem = problems.get(name, choice.dim if choice else max(2, dims[0]))
+    sides = dict.fromkeys(
+        f"[{low:g}, {high:g}]" for low, high in np.stack([problem.lower, problem.upper], 1)
+    )
+    varies = not choice and len(dims) > 1 and problems.get(name, 3).minimum != problem.minimum
+    minimum = shown(problem.minimum, 9) + " at D = 2" * varies
+    return [
+        name,
+        *([choice.function, str(choice.dim)] if choice else [_dims(dims)]),
+        " × ".join(sides),
+        minimum,
+    ]
+
+
+def _made_of(recipe: tables.Recipe) -> str:
+    if isinstance(recipe, tables.Simple):
+        return recipe.base + ("" if recipe.rotated else " (not rotated)")
+    if isinstance(recipe, tables.Hybrid):
+        return f"hybrid ({', '.join(name for name, _ in recipe.shares)})"
+    return f"composition of {', '.join(map(_made_of, tables.parts_of(recipe)))}"
+
+
+def problem_table(suite: str | None = None) -> Table:
+    """The classic functions, or the problems of one suite."""
+    if suite is None:
+        rows = [_classic_row(name) for name in problems.CLASSIC]
+        return Table(
+            "Classic functions", ["name", "dimensions", "box", "minimum"], rows, prose=True
+        )
+    names = problems.names(suite)
+    if suite not in tables.SUITES:
+        return Table(
+            suite,
+            ["name", "function", "dim", "box", "minimum"],
+            list(map(_classic_row, names)),
+            prose=True,
+        )
+    recipes, minima, _ = tables.SUITES[suite]
+    rows = [
+        [name, _made_of(recipe), _dims(problems.dims_of(name)), str(least)]
+        for name, recipe, least in zip(names, recipes.values(), minima, strict=True)
+    ]
+    return Table(suite, ["name", "made of", "dimensions", "minimum"], rows, prose=True)

@@ -1,0 +1,283 @@
+"""The commands: arguments in, progress and tables out."""
+
+import contextlib
+import functools
+import re
+import sys
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import jax
+import typer
+from typer import Argument, Option
+
+from jaxmh.analysis import export as exports
+from jaxmh.analysis.page import Page, Table
+from jaxmh.analysis.report import general_page, write_report
+from jaxmh.analysis.results import Results, combined
+from jaxmh.analysis.tables import read_table
+from jaxmh.cli import listing
+from jaxmh.cli.output import say, show_summary, show_table
+from jaxmh.core.checks import look_up
+from jaxmh.core.version import VERSION
+from jaxmh.papers import reproduce as papers
+from jaxmh.problems.catalogue import SUITES
+from jaxmh.study import audit as audits
+from jaxmh.study import runner
+from jaxmh.study.cache import use_compilation_cache
+from jaxmh.study.store import MANIFEST, Store
+
+app = typer.Typer(
+    help=f"jaxmh {VERSION}: metaheuristics, their benchmarks and their statistics, in JAX.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Out = Annotated[
+    Path | None, Option(help="The folder to write; by default under results/.", metavar="DIR")
+]
+Folder = Annotated[Path, Argument(help="A results folder.", metavar="DIR")]
+Scheduler = Annotated[
+    str | None, Option(help="Run on this Dask scheduler's workers.", metavar="ADDRESS")
+]
+Shard = Annotated[str, Option(help="Run only share I, from 1, of N.", metavar="I/N")]
+DryRun = Annotated[
+    bool, Option("--dry-run", help="List the cells and evaluations, and run nothing.")
+]
+Open = Annotated[bool, Option("--open", help="Open the report in a browser.")]
+Control = Annotated[
+    str | None,
+    Option(
+        help="The algorithm that the others are tested against; by default the first.",
+        metavar="LABEL",
+    ),
+]
+
+
+def _page(kind: str | None, results: Results, control: str | None = None) -> Page:
+    if kind is None or control is not None:
+        return general_page(results, control)
+    return audits.page(results) if kind == "audit" else papers.page(kind, results)
+
+
+def _publish(results: Results, page: Page, out: Path, open_it: bool = False) -> None:
+    write_report(results, page, out)
+    show_summary(page, out, open_it)
+
+
+def _shard(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)/(\d+)", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise ValueError(f"--shard takes I/N with I from 1 to N, such as 3/8, not {text!r}")
+    return int(match[1]), int(match[2])
+
+
+def _carry_out(
+    planning: contextlib.AbstractContextManager[runner.Plan],
+    out: Path,
+    scheduler: str | None = None,
+    shard: str = "1/1",
+    dry_run: bool = False,
+    open_it: bool = False,
+) -> None:
+    share = _shard(shard)
+    with planning as plan:
+        if dry_run:
+            cells = runner.share_of(plan.cells, share)
+            rows = [
+                [c.algorithm, c.problem, c.dim, c.recipe["runs"], c.recipe["budget"], c.evaluations]
+                for c in cells
+            ]
+            header = ["algorithm", "problem", "dim", "runs", "budget", "evaluations"]
+            show_table(Table(plan.heading["title"], header, rows), most_rows=2_000)
+            say(runner.size_of(cells))
+            return
+        results, failures = runner.execute(plan, out, say, True, scheduler, share)
+    _publish(results, _page(plan.heading["kind"], results), out, open_it)
+    if failures:
+        say(
+            f"{failures:,} cells failed. Their tracebacks are in {out / 'cells'}, as *.failed.",
+            True,
+        )
+        raise typer.Exit(1)
+
+
+@app.command()
+def reproduce(
+    paper: Annotated[str, Argument(help=f"One of: {', '.join(papers.PAPERS)}.")],
+    out: Out = None,
+    runs: Annotated[
+        int | None, Option(min=1, help="Runs for each cell, in place of the paper's.")
+    ] = None,
+    quick: Annotated[bool, Option("--quick", help="A few runs on a few functions.")] = False,
+    scheduler: Scheduler = None,
+    shard: Shard = "1/1",
+    dry_run: DryRun = False,
+    open_it: Open = False,
+) -> None:
+    """Run a paper's experiments, and set its tables beside ours."""
+    paper = look_up("paper", paper, papers.PAPERS)
+    out = out or Path("results", paper + "-quick" * quick)
+    _carry_out(papers.planned(paper, runs, quick), out, scheduler, shard, dry_run, open_it)
+
+
+@app.command()
+def run(
+    study: Annotated[Path, Argument(help="A study file. Any import path in it is run as code.")],
+    out: Out = None,
+    scheduler: Scheduler = None,
+    shard: Shard = "1/1",
+    dry_run: DryRun = False,
+    open_it: Open = False,
+) -> None:
+    """Run a study, or resume it."""
+    _carry_out(
+        runner.planned(study),
+        out or Path("results", study.stem),
+        scheduler,
+        shard,
+        dry_run,
+        open_it,
+    )
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals or value.strip().startswith("["):
+        raise ValueError(f"--set takes one NAME=VALUE, such as population=20, not {text!r}")
+    try:
+        return name.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name.strip(), value
+
+
+@app.command()
+def audit(
+    algorithm: Annotated[
+        str, Argument(help="A name, or the import path of your own, module:Class.")
+    ],
+    out: Out = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", help="A setting.", metavar="NAME=VALUE")
+    ] = None,
+    dim: Annotated[int, Option(min=1)] = 30,
+    budget: Annotated[int, Option(min=1)] = 10_000,
+    runs: Annotated[int, Option(min=10)] = 30,
+    open_it: Open = False,
+) -> None:
+    """Test whether an algorithm owes its results to an optimum at the origin."""
+    study = audits.study(algorithm, dict(map(_setting, settings or [])), dim, budget, runs)
+    out = out or Path("results", f"audit-{exports.file_name(algorithm)}")
+    _carry_out(runner.planned(study, "audit"), out, open_it=open_it)
+
+
+def _opened(folder: Path) -> tuple[str | None, Results]:
+    """The kind and results of a study's folder, or of one that `compare` wrote."""
+    if not (folder / MANIFEST).exists() and (folder / "runs.csv").exists():
+        return None, Results(read_table(folder / "runs.csv"))
+    store = Store(folder)
+    manifest = store.manifest()
+    return manifest["kind"], store.results(manifest)
+
+
+def _refuse_other_study(out: Path, folder: Path | None = None) -> None:
+    if (out / MANIFEST).exists() and (folder is None or out.resolve() != folder.resolve()):
+        raise ValueError(f"{out} holds a study, whose report would be lost; choose another --out")
+
+
+@app.command()
+def report(
+    folder: Folder,
+    out: Annotated[Path | None, Option(help="Where to write; by default DIR itself.")] = None,
+    control: Control = None,
+    open_it: Open = False,
+) -> None:
+    """Write the report of a results folder again, complete or not."""
+    kind, results = _opened(folder)
+    _refuse_other_study(out or folder, folder)
+    if (out or folder).resolve() == folder.resolve() and not (folder / MANIFEST).exists():
+        raise ValueError(f"{folder} holds a table and no study; use compare, or give --out")
+    _publish(results, _page(kind, results, control), out or folder, open_it)
+
+
+@app.command()
+def compare(
+    tables: Annotated[
+        list[Path], Argument(help="CSV files with a row for each run, or results folders.")
+    ],
+    out: Out = None,
+    control: Control = None,
+    open_it: Open = False,
+) -> None:
+    """Analyse results from anywhere: tables with the columns algorithm, problem, and error or value."""
+    out = out or Path("results", "comparison")
+    _refuse_other_study(out)
+    if {out.resolve(), (out / "runs.csv").resolve()} & {path.resolve() for path in tables}:
+        raise ValueError(f"writing to {out} would replace one of the tables; choose another --out")
+    results = combined(
+        [_opened(path)[1] if path.is_dir() else Results(read_table(path)) for path in tables]
+    )
+    _publish(results, general_page(results, control), out, open_it)
+
+
+@app.command()
+def export(
+    folder: Folder,
+    out: Annotated[Path | None, Option(help="Where to write; by default DIR/export.")] = None,
+    formats: Annotated[
+        list[str] | None,
+        Option("--format", help=f"Any of: {', '.join(exports.FORMATS)}. By default, all."),
+    ] = None,
+) -> None:
+    """Write tables and figures for a paper, CEC submission files, and IOHprofiler data."""
+    chosen = [look_up("format", name, exports.FORMATS) for name in formats or exports.FORMATS]
+    (kind, results), out = _opened(folder), out or folder / "export"
+    if results.runs.empty:
+        raise ValueError(f"{folder} has no results yet")
+    if results.missing:
+        say(f"{len(results.missing):,} cells have no results, and are left out.")
+    page = functools.cache(lambda: _page(kind, results))
+    for name in chosen:
+        if name in exports.FIGURE_FORMATS:
+            count = exports.export_figures(page(), name, out)
+        else:
+            count = exports.export_text(results, name, out)
+        say(
+            f"{name}: {count:,} files"
+            if count
+            else f"{name}: nothing; it needs {exports.NEEDS.get(name, 'figures')}"
+        )
+    say(f"Written to {out.resolve()}")
+
+
+@app.command("list")
+def list_(
+    what: Annotated[
+        str | None, Argument(help="algorithms, suites, problems, or a suite's name.")
+    ] = None,
+) -> None:
+    """Show the algorithms, suites and problems."""
+    makers = {
+        "algorithms": listing.algorithm_table,
+        "suites": listing.suite_table,
+        "problems": listing.problem_table,
+    }
+    for name in makers if what is None else [look_up("list", what, [*makers, *SUITES])]:
+        show_table(makers[name]() if name in makers else listing.problem_table(name))
+
+
+def main() -> None:
+    """Run a command in float64. A user's mistake gets a message and status 2, and no traceback."""
+    jax.config.update("jax_enable_x64", True)
+    use_compilation_cache()
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="jaxmh")
+    except (ValueError, TypeError, OSError) as error:
+        named = isinstance(error, OSError) and error.filename
+        say(f"Error: {error.filename}: {error.strerror}" if named else f"Error: {error}", True)  # type: ignore[union-attr]
+        sys.exit(2)

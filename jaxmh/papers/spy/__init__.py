@@ -1,0 +1,176 @@
+"""Pambudi and Kawamura (2022), "Novel Metaheuristic: Spy Algorithm". The printed tables are theirs."""
+
+import numpy as np
+import pandas as pd
+
+from jaxmh import problems
+from jaxmh.analysis import stats
+from jaxmh.analysis.page import Block, Section, Table, shown
+from jaxmh.analysis.results import Results, by_case
+from jaxmh.papers import verdicts
+from jaxmh.papers.spy import figures
+from jaxmh.papers.verdicts import NOT_RUN, Claim, complete, verdict
+from jaxmh.study.cell import Cell
+
+RUNS = 100
+RIVALS, SPIES = ["GA", "IHS", "PSO"], ["Spy1", "Spy2"]
+
+
+def is_quick(cell: Cell) -> bool:
+    return cell.problem in ("spy/f4", "spy/f5", "spy/f10", "spy/f11")
+
+
+def _judge_error(function: str, algorithm: str, mean: str, std: str, ours: np.ndarray) -> str:
+    return verdict(mean, std, RUNS, ours)
+
+
+def _judge_peaks(function: str, algorithm: str, mean: str, std: str, ours: np.ndarray) -> str:
+    peaks = len(problems.get(f"spy/{function.partition('_')[0]}").minimizers)
+    return verdict(mean, std, RUNS, ours, higher_wins=True, step=1 / peaks)
+
+
+def _on(mask: pd.Series) -> str:
+    names = [problem.partition("/")[2] for problem, _ in mask.index[mask]]
+    return f"{mask.sum()} of {len(mask)}" + (
+        f" ({', '.join(names)})" if 0 < len(names) < len(mask) else ""
+    )
+
+
+def _claims(runs: pd.DataFrame, differ: pd.DataFrame) -> list[Claim]:
+    """The paper's conclusions, in the form that its own tables give them."""
+    errors = complete(by_case(runs), RIVALS + SPIES)
+    peaks = (
+        complete(by_case(runs, "mean", "peak_ratio"), RIVALS + SPIES)
+        if "peak_ratio" in runs
+        else errors[:0]
+    )
+    leads = errors[SPIES].min(axis=1) < errors[RIVALS].min(axis=1)
+    finds = peaks[SPIES].min(axis=1) > peaks[RIVALS].max(axis=1)
+    first, large = errors["Spy1"] < errors["Spy2"], errors.index.get_level_values("dim") == 30
+    tested = differ["p"] < stats.ALPHA
+
+    def most(mask: pd.Series, needed: float = 0.51) -> tuple[bool | None, str]:
+        return (mask.mean() >= needed, f"on {_on(mask)}") if len(mask) else NOT_RUN
+
+    return [
+        Claim(
+            "A Spy variant has the least mean error on most functions (10 of 12 in Table 3)",
+            *most(leads),
+        ),
+        Claim(
+            "Both variants find more of the global optima than any rival, on every 2-D function",
+            *most(finds, 1),
+        ),
+        Claim("Spy1 has less error than Spy2 on most 30-D functions", *most(first[large])),
+        Claim("Spy2 has less error than Spy1 on most 2-D functions", *most(~first[~large])),
+        Claim(
+            "The algorithms differ on every function, by Kruskal-Wallis at 5%",
+            *most(tested.set_axis(pd.MultiIndex.from_frame(differ[["problem", "dim"]])), 1),
+        ),
+        Claim(
+            "The order of the run times (Table 6)",
+            None,
+            "they measure the authors' Python code, and not the algorithms",
+        ),
+    ]
+
+
+def _pairs(runs: pd.DataFrame) -> list[Block]:
+    ours = stats.games_howell(runs).set_index(["problem", "algorithm", "rival"])["p"]
+    rows = []
+    published = verdicts.printed(__file__, "statistics.csv")
+    for row in sorted(
+        published.itertuples(), key=lambda row: int(row.function.partition("_")[0][1:])
+    ):
+        p = ours.get((f"spy/{row.function.partition('_')[0]}", *row.comparison.split(" vs ")))
+        if p is None:
+            continue
+        same = (float(row.value.lstrip("<")) < stats.ALPHA) == (p < stats.ALPHA)
+        judgement = "agrees" if same else "differs"
+        if row.reproduces == "no":
+            judgement = "not comparable: the paper's own Table 3 contradicts it"
+        own = "<0.001" if p < 0.001 else f"{p:.3f}"
+        rows.append(
+            [
+                verdicts.function_name(row.function),
+                row.comparison,
+                row.value,
+                own,
+                verdicts.toned(judgement),
+            ]
+        )
+    tones = [row[-1].tone for row in rows]
+    return [
+        f"A p-value agrees when it is on the same side of 5% as the published one: {tones.count('good')} agree, {tones.count('bad')} differ, and {tones.count('muted')} are not comparable.",
+        Table(
+            "Table 4: Games-Howell p-values",
+            ["function", "pair", "published", "jaxmh", "verdict"],
+            rows,
+            folded=True,
+            prose=True,
+        ),
+    ]
+
+
+def _times(runs: pd.DataFrame) -> list[Block]:
+    cells = runs.drop_duplicates(["algorithm", "problem"])
+    pooled = pd.DataFrame(
+        {
+            "algorithm": cells["algorithm"],
+            "problem": "milliseconds a run",
+            "dim": cells["dim"],
+            "value": 1e3 * cells["seconds"],
+        }
+    )
+    means = by_case(pooled)
+    p = stats.kruskal_wallis(pooled)["p"]
+    rows = [
+        [f"D = {dim}", *row, shown(test, 2)]
+        for ((_, dim), row), test in zip(means.iterrows(), p, strict=True)
+    ]
+    return [
+        "Runs are made together, so each function gives one time: its total, once compiled, over its runs. These belong to this machine, and do not compare with the paper's.",
+        Table("Milliseconds a run, pooled by dimension", ["", *means, "Kruskal-Wallis p"], rows),
+        Table.of("Games-Howell on the run times", stats.games_howell(pooled), folded=True),
+        figures.run_times(pooled),
+    ]
+
+
+def sections(results: Results) -> list[Section]:
+    runs, published = results.runs, verdicts.printed(__file__)
+    errors = verdicts.judged(published, ("mean", "std"), runs, "error", _judge_error)
+    peaks = (
+        verdicts.judged(published, ("mpr", ""), runs, "peak_ratio", _judge_peaks)
+        if "peak_ratio" in runs
+        else []
+    )
+    differ = stats.kruskal_wallis(runs)
+    fitted = "GA, IHS and PSO are forms fitted to the paper's columns; the study file has their settings."
+    return [
+        verdicts.overview(
+            _claims(runs, differ), {"Table 3, errors": errors, "Table 5, peak ratios": peaks}
+        ),
+        Section(
+            "Errors",
+            [
+                verdicts.RULE,
+                fitted,
+                verdicts.beside("Table 3: the final error, mean ± deviation", errors),
+                figures.mean_errors(errors),
+            ],
+        ),
+        Section(
+            "Peak ratios",
+            [
+                verdicts.beside(
+                    "Table 5: the share of the global optima with a member of the last population within 0.1",
+                    peaks,
+                ),
+                *figures.shubert(results),
+            ],
+        ),
+        Section("Tests", [Table.of("Kruskal-Wallis on our errors", differ), *_pairs(runs)]),
+        Section("Run times", _times(runs)),
+        Section("Landscapes", [figures.landscapes()]),
+        verdicts.readings(__file__),
+    ]
