@@ -1,6 +1,6 @@
 """Metaheuristic optimizers as pure JAX state transitions."""
 
-from jaxmh import algorithms, problems
+from jaxmh import algorithms, problems, testing
 from jaxmh.core.box import Box
 from jaxmh.core.version import VERSION
 from jaxmh.search.ask_tell import AskTell
@@ -23,4 +23,5 @@ __all__ = [
     "minimize",
     "noisy",
     "problems",
+    "testing",
 ]

@@ -80,7 +80,7 @@ def fit_scale(panel: Axes, values: Any, errors: bool) -> float:
         return -np.inf
     # An error of 0 has no place on such an axis, so it is drawn a decade below the least other.
     floor = max(positive.min() / (10 if len(positive) < len(finite) else 1), 1e-100)
-    if positive.max() < 30 * floor and len(positive) == len(finite):
+    if positive.max() < 100 * floor and len(positive) == len(finite):
         return -np.inf
     panel.set_yscale("log")
     panel.minorticks_off()

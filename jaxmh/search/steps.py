@@ -115,12 +115,18 @@ def tell_first(task: Task, seed: Array, batch: Batch, values: Array) -> State:
 
 
 @_usual_promotion()
-def ask(task: Task, state: State, phase: int) -> Batch:
-    """The points of one phase."""
+def proposal(task: Task, state: State, phase: int) -> Array | Proposal:
+    """What the algorithm wants evaluated in one phase."""
     propose, _ = task.algorithm.phases()[phase]
     run = _view(task, state.tally, state.iteration)
-    proposal = propose(state.inner, Random(state.iteration_seed, 2 * phase), run)
-    return _batch(task, proposal, run, active(task, state))
+    return propose(state.inner, Random(state.iteration_seed, 2 * phase), run)
+
+
+@_usual_promotion()
+def ask(task: Task, state: State, phase: int) -> Batch:
+    """The points of one phase."""
+    run = _view(task, state.tally, state.iteration)
+    return _batch(task, proposal(task, state, phase), run, active(task, state))
 
 
 @_usual_promotion()

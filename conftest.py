@@ -1,0 +1,35 @@
+"""Settings for the tests and the docstring examples."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+# Nearly all the tests' time is compilation, of programs that then run for milliseconds.
+os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + " --xla_backend_optimization_level=0"
+_CACHE = tempfile.TemporaryDirectory()  # for the commands that tests start
+os.environ |= {"JAX_ENABLE_X64": "1", "XDG_CACHE_HOME": _CACHE.name}
+
+import hypothesis  # noqa: E402
+import jax  # noqa: E402
+import pytest  # noqa: E402
+
+hypothesis.settings.register_profile(
+    "quick", derandomize=True, deadline=None, max_examples=30, database=None
+)
+hypothesis.settings.load_profile("quick")
+
+
+@pytest.fixture(params=["float32", "float64"])
+def precision(request: pytest.FixtureRequest) -> Iterator[str]:
+    with jax.enable_x64(request.param == "float64"):
+        yield request.param
+
+
+@pytest.fixture(autouse=True)
+def _free_compiled_programs() -> Iterator[None]:
+    """A process may hold only so many memory mappings, and each compiled program takes some."""
+    yield
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 30_000:
+        jax.clear_caches()

@@ -1,0 +1,132 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxmh
+from jaxmh.algorithms import Algorithm, Proposal, catalogue
+from jaxmh.search import programs
+from jaxmh.search.objective import make_objective
+from jaxmh.search.task import make_task
+from jaxmh.testing import check_algorithm
+
+NAMES = jaxmh.algorithms.names()
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_algorithm_keeps_the_guarantees(name, precision):
+    check_algorithm(name)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("pso", {"adaptive": True, "stall_iterations": 5, "speed_limit": None}),
+        ("ga", {"selection": "rank", "crossover": "one-point", "mutation": "adaptive"}),
+        ("sa", {"temperature": 100, "cooling": 0.95, "step": "temperature", "reanneal": 10}),
+        ("poa", {"prey": "box", "draws": "coordinate", "iterations": 6}),
+    ],
+)
+def test_the_papers_forms_keep_them_too(name, settings):
+    check_algorithm(jaxmh.algorithms.get(name, **settings))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_algorithm_lowers_for_cuda_with_no_host_callback(name):
+    problem = jaxmh.problems.get("rastrigin", 5)
+    task = make_task(None, algorithm=name, budget=5_000, problem=problem)
+    job = programs.Job(task, make_objective(problem, (), task)[0], np.zeros(2, np.uint32), None)
+    traced = programs.whole.trace(job, np.arange(3, dtype=np.int32))
+    text = traced.lower(lowering_platforms=("cuda",)).as_text()
+    assert "stablehlo.while" in text
+    assert "callback" not in text
+    # The quotient of two int32 is float32, which would quietly coarsen a schedule.
+    assert not any("stablehlo.divide" in line and "f32>" in line for line in text.splitlines())
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_algorithm_says_what_it_rests_on(name):
+    assert catalogue.facts(name)["Standing"]
+
+
+class WrongShape(Algorithm):
+    def propose(self, state, rng, run):
+        return state.x[0]
+
+
+class GrowingState(Algorithm):
+    def propose(self, state, rng, run):
+        return run.sample(rng, 3)
+
+    def update(self, state, trial, rng, run):
+        return trial.points
+
+
+class DividesBySpread(Algorithm):
+    def propose(self, state, rng, run):
+        weights = (state.fun - state.fun.min()) / jnp.ptp(state.fun)
+        return state.x + weights[:, None] * rng.normal(state.x.shape)
+
+
+class PoisonedState(Algorithm):
+    def init(self, first, rng, run):
+        return {"members": first, "gain": jnp.zeros(())}
+
+    def propose(self, state, rng, run):
+        return run.sample(rng, self.population)
+
+    def update(self, state, trial, rng, run):
+        gains = jnp.maximum(state["members"].fun - trial.fun, 0)
+        return {"members": state["members"].improved(trial), "gain": gains.max() / gains.sum()}
+
+
+class UsesNumPyRandom(Algorithm):
+    def propose(self, state, rng, run):
+        return state.x + np.random.default_rng().normal(size=state.x.shape)
+
+
+class IgnoresItsStream(Algorithm):
+    def start(self, rng, run):
+        return jax.random.uniform(jax.random.key(0), (self.population, run.dim))
+
+    def propose(self, state, rng, run):
+        return state.x + jax.random.normal(jax.random.key(run.iteration), state.x.shape)
+
+
+class ProposesNothing(Algorithm):
+    def propose(self, state, rng, run):
+        return Proposal(state.x, live=0)
+
+
+class BranchesOnItsState(Algorithm):
+    def propose(self, state, rng, run):
+        return state.x / 2 if state.fun.min() > 1 else state.x
+
+
+class NeedsTwoCoordinates(Algorithm):
+    def propose(self, state, rng, run):
+        return state.x + rng.normal(state.x.shape) * (1 / (run.dim - 1))
+
+
+class NeverOverridden(Algorithm):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("broken", "message"),
+    [
+        (WrongShape, r"shape \(rows, 4\)"),
+        (GrowingState, "same structure and shapes"),
+        (DividesBySpread, "on a constant function: it proposes NaN"),
+        (PoisonedState, r"state\['gain'\] became NaN"),
+        (UsesNumPyRandom, "only from rng"),
+        (IgnoresItsStream, "same search"),
+        (ProposesNothing, "at least one live row"),
+        (BranchesOnItsState, "use jnp.where"),
+        (NeedsTwoCoordinates, "in one dimension"),
+        (NeverOverridden, "must define propose"),
+    ],
+)
+def test_a_broken_algorithm_is_told_what_is_wrong(broken, message):
+    with pytest.raises(AssertionError, match=message):
+        check_algorithm(broken)

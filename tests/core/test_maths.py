@@ -1,0 +1,63 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from jaxmh.core import loops, maths, ranking
+
+ANGLES, POSITIVE = np.linspace(-7, 7, 2_801), np.logspace(-30, 30, 2_801)
+
+
+@pytest.mark.parametrize(
+    ("fast", "plain", "x"),
+    [
+        (maths.sin, jnp.sin, ANGLES),
+        (maths.cos, jnp.cos, ANGLES),
+        (maths.sin2pi, lambda x: jnp.sin(2 * np.pi * x), ANGLES / 4),
+        (maths.cos2pi, lambda x: jnp.cos(2 * np.pi * x), ANGLES / 4),
+        (maths.sinpi_squared, lambda x: jnp.sin(np.pi * x) ** 2, ANGLES / 4),
+        (maths.log, jnp.log, POSITIVE),
+        (maths.root, jnp.sqrt, POSITIVE),
+        (lambda x: maths.power(x, 0.2), lambda x: x**0.2, POSITIVE),
+    ],
+)
+def test_fast_functions_and_their_slopes_match_the_plain_ones(fast, plain, x, precision):
+    x, eps = jnp.asarray(x, float), np.finfo(precision).eps
+    ours, theirs = (jax.jit(jax.vmap(jax.value_and_grad(f)))(x) for f in (fast, plain))
+    np.testing.assert_allclose(ours[0], theirs[0], rtol=30 * eps, atol=30 * eps)
+    np.testing.assert_allclose(ours[1], theirs[1], rtol=300 * eps, atol=300 * eps)
+
+
+def test_total_is_a_sum():
+    x = np.random.default_rng(0).normal(size=(3, 4, 50))
+    np.testing.assert_allclose(maths.total(jnp.asarray(x)), x.sum(axis=-1))
+    assert jax.grad(maths.total)(jnp.ones(3)).tolist() == [1, 1, 1]
+
+
+@given(arrays(float, st.sampled_from([1, 17, 300]), elements=st.sampled_from([0, 1, -2.5, np.inf])))
+def test_ranking_is_a_stable_sort(values):
+    expected = np.argsort(values, kind="stable")
+    assert np.array_equal(jax.jit(ranking.order)(values), expected)
+    assert np.array_equal(jax.jit(ranking.ranks)(values), np.argsort(expected))
+
+
+def test_stand_ins_are_finite_ordered_and_reversible(precision):
+    values = jnp.array([-np.inf, -1e38, 0, 1e38, np.inf, np.nan])
+    stand_ins = np.asarray(ranking.comparable(values))
+    assert np.isfinite(stand_ins).all()
+    assert np.all(stand_ins[:-1] < stand_ins[1:])
+    np.testing.assert_array_equal(ranking.original(stand_ins), values)
+
+
+def test_rarely_changes_only_the_runs_that_ask():
+    double = jax.vmap(lambda flag, x: loops.rarely(flag, lambda x: 2 * x, x))
+    assert double(jnp.array([True, False]), jnp.array([1, 5])).tolist() == [2, 5]
+    assert "cond" in str(jax.make_jaxpr(double)(jnp.array([True, False]), jnp.array([1, 5])))
+
+
+def test_blocks_stop_at_the_rows_needed():
+    rows = loops.in_blocks(lambda first: first + 1 + jnp.arange(4), jnp.int32(5), 10, 4)
+    assert rows.tolist() == [1, 2, 3, 4, 5, 6, 7, 8, 0, 0]
