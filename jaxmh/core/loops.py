@@ -40,28 +40,59 @@ def select(condition: Array, chosen: T, otherwise: T) -> T:
 
 def rarely(condition: Array, change: Callable[[T], T], value: T) -> T:
     """`change(value)` if the condition holds, else `value`; free when it holds in no run."""
-    return lax.cond(
-        across_runs(condition), lambda: select(condition, change(value), value), lambda: value
-    )
+
+    def once(carry: tuple[Array, T]) -> tuple[Array, T]:
+        changed = jax.tree.map(lambda new, old: new.astype(old.dtype), change(carry[1]), carry[1])
+        return jnp.bool_(False), select(condition, changed, carry[1])
+
+    # A loop of one pass or none, because XLA copies what goes through a `cond`.
+    return lax.while_loop(lambda carry: carry[0], once, (across_runs(condition), value))[1]
 
 
-def in_blocks(make: Callable[[Array], T], needed: Array, rows: int, block: int) -> T:
-    """Stack `make(first_row)`, `block` rows at a time, until `needed` of the `rows` are made.
-
-    The remaining rows hold zeros, or what another run needed there.
-    """
-    padded = -(-rows // block) * block
+def retried(make: Callable[[Array], T], unfit: Callable[[T], Array], attempts: Any) -> T:
+    """`make(0)`, with each row that is unfit made again by `make(1)`, `make(2)` and so on."""
+    make = jax.jit(make, inline=True)  # so that it is traced once
     shapes = jax.eval_shape(make, jnp.int32(0))
+
+    def again(carry: tuple[Array, Array, T]) -> tuple[Array, Array, T]:
+        attempt, wanting, made = carry
+        made = select(wanting, make(attempt), made)
+        return attempt + 1, unfit(made) & (attempt + 1 < attempts), made
+
+    empty = jax.tree.map(jnp.zeros_like, shapes)
+    start = jnp.int32(0), jnp.ones(len(jax.tree.leaves(empty)[0]), bool), empty
+    return lax.while_loop(lambda carry: across_runs(carry[1].any()), again, start)[2]
+
+
+def over_blocks(add: Callable[[Array, T], T], needed: Array, start: T) -> T:
+    """Fold `add(rows, so_far)` over blocks of row numbers, until the first `needed` are covered.
+
+    `add` also sees rows beyond those, as far as another run needs them, and must ignore them.
+    """
+
+    def next_block(i: Array, so_far: T) -> T:
+        return add(i * BLOCK + jnp.arange(BLOCK, dtype=jnp.int32), so_far)
+
+    blocks = (across_runs(jnp.asarray(needed, jnp.int32)) + BLOCK - 1) // BLOCK
+    return lax.fori_loop(jnp.int32(0), blocks, next_block, start)
+
+
+def in_blocks(make: Callable[[Array], T], needed: Array, size: int) -> T:
+    """`size` rows, of which `make(rows)` gives the first `needed`. The rest are not to be read."""
+    make = jax.jit(make, inline=True)  # so that it is traced once
+    shapes, padded = jax.eval_shape(make, jnp.zeros(BLOCK, jnp.int32)), -(-size // BLOCK) * BLOCK
     empty = jax.tree.map(lambda s: jnp.zeros((padded, *s.shape[1:]), s.dtype), shapes)
 
-    def add(i: Array, stacked: T) -> T:
+    def add(rows: Array, stacked: T) -> T:
         def put(whole: Array, part: Array) -> Array:
-            return lax.dynamic_update_slice_in_dim(whole, part, i * block, 0)
+            return lax.dynamic_update_slice_in_dim(
+                whole, part, rows[0], 0, allow_negative_indices=False
+            )
 
-        return jax.tree.map(put, stacked, make(i * block))
+        # Stored first, because a loop that is fused into the update does not vectorise.
+        return jax.tree.map(put, stacked, stored(make(rows)))
 
-    blocks = (across_runs(jnp.asarray(needed, jnp.int32)) + block - 1) // block
-    return jax.tree.map(lambda a: a[:rows], lax.fori_loop(jnp.int32(0), blocks, add, empty))
+    return jax.tree.map(lambda a: a[:size], over_blocks(add, needed, empty))
 
 
 def stored(x: T) -> T:

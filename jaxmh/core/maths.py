@@ -91,3 +91,12 @@ def total(x: Array) -> Array:
     library that undoes the fusion of what is summed, at up to four times the cost.
     """
     return dot(x, np.ones(x.shape[-1], x.dtype))
+
+
+def running_total(x: Array) -> Array:
+    """The cumulative sum of a vector, of int32 for flags; a short one as a product, like `total`."""
+    dtype = np.int32 if x.dtype == bool else x.dtype
+    if len(x) > 64:
+        return jnp.cumsum(x, dtype=dtype)
+    terms = x.astype(np.float32) if x.dtype == bool else x
+    return dot(terms, np.triu(np.ones((len(x), len(x)), terms.dtype))).astype(dtype)

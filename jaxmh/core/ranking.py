@@ -4,7 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.core.maths import total
+from jaxmh.core.loops import in_blocks, stored
+from jaxmh.core.maths import running_total, total
 
 # Counting is quadratic but vectorises; XLA's sort does not, and wins only above this size.
 _MOST_TO_COUNT = 256
@@ -14,9 +15,12 @@ def ranks(values: Array) -> Array:
     """The place of each value, from 0 for the least. Of equal values the earlier comes first."""
     if len(values) > _MOST_TO_COUNT:
         return inverse(order(values))
-    index = jnp.arange(len(values))
-    mine, other = values[:, None], values[None, :]
-    ahead = jnp.where(index[None, :] < index[:, None], other <= mine, other < mine)
+    return _count_ahead(values, values, jnp.arange(len(values), dtype=np.int32))
+
+
+def _count_ahead(values: Array, mine: Array, rows: Array) -> Array:
+    earlier = jnp.arange(len(values), dtype=np.int32) < rows[:, None]
+    ahead = (values < mine[:, None]) | (earlier & (values == mine[:, None]))
     return total(ahead.astype(np.float32)).astype(np.int32)
 
 
@@ -25,6 +29,24 @@ def order(values: Array) -> Array:
     if len(values) > _MOST_TO_COUNT:
         return jnp.argsort(values).astype(np.int32)
     return inverse(ranks(values))
+
+
+def leading_order(values: Array, count: Array) -> Array:
+    """As `order`, for the first `count` values only, and at a cost in proportion to them."""
+    index = jnp.arange(len(values), dtype=np.int32)
+    values = stored(jnp.where(index < count, values, np.inf))
+    if len(values) > 4 * _MOST_TO_COUNT:
+        return order(values)
+    leading = in_blocks(
+        lambda rows: _count_ahead(values, stored(values[rows]), rows), count, len(values)
+    )
+    return inverse(jnp.where(index < count, leading, index))
+
+
+def true_rows(flags: Array) -> tuple[Array, Array]:
+    """The rows with the true ones first, each kind in order; and how many are true."""
+    so_far, index = running_total(flags), jnp.arange(len(flags), dtype=np.int32)
+    return inverse(jnp.where(flags, so_far - 1, so_far[-1] + index - so_far)), so_far[-1]
 
 
 def inverse(permutation: Array) -> Array:

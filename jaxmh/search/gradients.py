@@ -18,7 +18,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmh.core.maths import dot
-from jaxmh.search.objective import Objective, traced
+from jaxmh.search.objective import Objective
 from jaxmh.search.result import Deferred, Result
 from jaxmh.search.task import Task
 
@@ -108,17 +108,14 @@ def differentiable(
     task: Task, objective: Objective, found: Result, seed: Array, best_at: Array
 ) -> Result:
     """The result, of one run or several, with derivatives attached to `fun` and `x`."""
-    closed = traced(objective, task)
-    jaxpr, split = closed.jaxpr, len(closed.consts)
-    maximize = task.maximize
+    call, maximize = objective.call, task.maximize
 
     def value(x: Array, at: _Inputs) -> Array:
-        consts, arrays = at.parameters[:split], at.parameters[split:]
-        [fun] = jax.core.eval_jaxpr(jaxpr, consts, *arrays, x, *at.noise)
+        fun = call(at.parameters, x, *at.noise)
         return -fun if maximize else fun
 
     def inputs(*noise: Any) -> _Inputs:
-        parameters = [jnp.asarray(array) for array in (*closed.consts, *objective.arrays)]
+        parameters = [jnp.asarray(array) for array in objective.arrays]
         return _Inputs(parameters, noise, jnp.asarray(task.lower), jnp.asarray(task.upper))
 
     def fun(fun: Array, x: Array, *noise: Array) -> Array:

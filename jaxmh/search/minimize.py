@@ -125,11 +125,12 @@ def solve(
         with bar as report:
             return run_on_host(task, f, as_arguments(args), words, runs, report)
 
-    objective, closed_over = make_objective(f, args, task)
+    objective, traced = make_objective(f, args, task)
+    if staged or is_traced(traced):
+        job = _frozen(_job(task, traced, words, polish))
+        found = programs.whole(job, np.arange(runs or 1, dtype=np.int32))
+        return presented(task, differentiable(task, traced, *_squeezed(found, runs)))
     job = _job(task, objective, words, polish)
-    if staged or is_traced(objective, closed_over):
-        found = programs.whole(_frozen(job), np.arange(runs or 1, dtype=np.int32))
-        return presented(task, differentiable(task, objective, *_squeezed(found, runs)))
     with bar as report:
         found = chunks.run_all(job, runs or 1, report, threads)
     return presented(task, jax.device_put(_squeezed(found, runs)))

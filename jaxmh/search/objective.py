@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmh.core.box import Layout
-from jaxmh.core.loops import in_blocks
+from jaxmh.core.loops import BLOCK, in_blocks, stored
 from jaxmh.core.problem import Problem
 from jaxmh.core.random import Random
 from jaxmh.search.steps import NOISE, Batch
@@ -62,41 +62,57 @@ def _is_array(leaf: Any) -> bool:
     return isinstance(leaf, Array | numbers.Number)
 
 
-@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
-class Objective:
-    """`f(x, *args)` on flat vectors."""
+class _Call:
+    """`f(x, *args)` on a flat vector, given the arrays that were taken out of `f` and `args`."""
 
-    arrays: list[Any]
-    others: tuple[_Static | None, ...] = static()
-    structure: Any = static()
-    layout: Layout = static()
+    others: tuple[_Static | None, ...]
+    structure: Any
+    layout: Layout
 
-    def value(self, x: Array, seed: Array, index: Array) -> Array:
-        """The value at one point. The run's seed and the evaluation's index fix any noise."""
-        arrays = iter(self.arrays)
-        leaves = [next(arrays) if other is None else other.value for other in self.others]
+    def __call__(self, arrays: list[Any], x: Array, seed: Array, index: Array) -> Array:
+        given = iter(arrays)
+        leaves = [next(given) if other is None else other.value for other in self.others]
         f, args = jax.tree.unflatten(self.structure, leaves)
         if isinstance(f, Noisy):
             args = (Random(seed, NOISE).fork(index).key(), *args)
         return _one_number(f(self.layout.unflatten(x), *args)).astype(x.dtype)
 
+
+@dataclasses.dataclass(frozen=True)
+class _Traced:
+    """A traced `_Call`, whose arrays begin with those that `f` closed over."""
+
+    jaxpr: Any
+    closed_over: int
+
+    def __call__(self, arrays: list[Any], *inputs: Array) -> Array:
+        consts, arguments = arrays[: self.closed_over], arrays[self.closed_over :]
+        return jax.core.eval_jaxpr(self.jaxpr, consts, *arguments, *inputs)[0]
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Objective:
+    """A function and the arrays that it depends on."""
+
+    arrays: list[Any]
+    call: _Call | _Traced = static()
+
+    def value(self, x: Array, seed: Array, index: Array) -> Array:
+        """The value at one point. The run's seed and the evaluation's index fix any noise."""
+        return self.call(self.arrays, x, seed, index)
+
     def evaluate(self, batch: Batch, seed: Array, spent: Array) -> Array:
-        """The values of a batch. Gradients are attached to the result, and not taken through here."""
+        """The values of a batch. No gradient is taken through here."""
 
-        def values(x: Array, first: Any) -> Array:
-            index = spent + first + jnp.arange(len(x), dtype=np.int32)
-            return jax.vmap(self.value, (0, None, 0))(x, seed, index)
+        def values(x: Array, rows: Array) -> Array:
+            return lax.stop_gradient(jax.vmap(self.value, (0, None, 0))(x, seed, spent + rows))
 
-        block, rows = batch.block, len(batch.x)
-        if block is None or rows <= block:
-            return lax.stop_gradient(values(batch.x, 0))
-        padded = jnp.concatenate([batch.x, batch.x[: -rows % block]])
-
-        def some(first: Array) -> Array:
-            return lax.stop_gradient(values(lax.dynamic_slice_in_dim(padded, first, block), first))
-
-        return in_blocks(some, batch.live, rows, block)
+        size = len(batch.x)
+        if batch.ragged and size > BLOCK:
+            return in_blocks(lambda rows: values(stored(batch.x[rows]), rows), batch.live, size)
+        return stored(values(batch.x, jnp.arange(size, dtype=np.int32)))
 
 
 def _one_number(value: Any) -> Array:
@@ -113,21 +129,17 @@ def _one_number(value: Any) -> Array:
     return value.reshape(())
 
 
-def make_objective(f: Any, args: Any, task: Task) -> tuple[Objective, Any]:
-    """The objective, checked by tracing it once, and the arrays that it closes over."""
+def make_objective(f: Any, args: Any, task: Task) -> tuple[Objective, Objective]:
+    """The objective, and its traced form, in which what it closes over is among its arrays too."""
     if not callable(f):
         raise TypeError(f"the objective must be a function, not {f!r}")
     if isinstance(f, Problem):
         f = Noisy(f.function) if f.noisy else f.function
     leaves, structure = jax.tree.flatten((f, as_arguments(args)))
-    objective = Objective(
-        arrays=[leaf for leaf in leaves if _is_array(leaf)],
-        others=tuple(None if _is_array(leaf) else _Static(leaf) for leaf in leaves),
-        structure=structure,
-        layout=task.layout,
-    )
+    others = tuple(None if _is_array(leaf) else _Static(leaf) for leaf in leaves)
+    objective = Objective(list(filter(_is_array, leaves)), _Call(others, structure, task.layout))
     try:
-        return objective, traced(objective, task).consts
+        return objective, _traced(objective, task)
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
         raise TypeError(_UNTRACEABLE) from error
     except (TypeError, ValueError) as error:
@@ -150,9 +162,9 @@ def as_arguments(args: Any) -> tuple[Any, ...]:
     return args if type(args) is tuple else (args,)
 
 
-def traced(objective: Objective, task: Task) -> Any:
-    """The closed jaxpr of `objective.value`."""
+def _traced(objective: Objective, task: Task) -> Objective:
     point = jax.ShapeDtypeStruct(task.lower.shape, task.lower.dtype)
     wide = point.dtype == np.float64
     seed = jax.ShapeDtypeStruct((), np.uint64) if wide else jax.ShapeDtypeStruct((2,), np.uint32)
-    return jax.make_jaxpr(Objective.value)(objective, point, seed, np.int32(0))
+    closed = jax.make_jaxpr(Objective.value)(objective, point, seed, np.int32(0))
+    return Objective([*closed.consts, *objective.arrays], _Traced(closed.jaxpr, len(closed.consts)))

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
-from jaxmh.core.loops import BLOCK, select, stored
+from jaxmh.core.loops import select, stored
 from jaxmh.core.random import Random
 from jaxmh.core.ranking import comparable, original
 from jaxmh.search.result import Result, Status
@@ -46,7 +46,7 @@ class Batch:
     x: Array
     live: Array
     memo: Any
-    block: int | None = static()  # set where many rows may be idle, so that they cost nothing
+    ragged: bool = static()  # whether many rows may be idle, which should then cost nothing
 
 
 @contextlib.contextmanager
@@ -84,7 +84,7 @@ def _batch(task: Task, proposal: Array | Proposal, run: Run, allowed: Any) -> Ba
     rows = len(x) if live is None else jnp.asarray(live, np.int32).clip(0, len(x))
     counted = jnp.where(allowed, jnp.minimum(rows, run.budget - run.spent), 0).astype(np.int32)
     inside = stored(run.clip(jnp.asarray(x, run.lower.dtype)))
-    return Batch(inside, counted, memo, None if live is None else BLOCK)
+    return Batch(inside, counted, memo, live is not None)
 
 
 def _iteration_seed(seed: Array, iteration: Array) -> Array:

@@ -34,6 +34,7 @@ def test_fast_functions_and_their_slopes_match_the_plain_ones(fast, plain, x, pr
 def test_total_is_a_sum():
     x = np.random.default_rng(0).normal(size=(3, 4, 50))
     np.testing.assert_allclose(maths.total(jnp.asarray(x)), x.sum(axis=-1))
+    np.testing.assert_allclose(maths.running_total(jnp.asarray(x[0, 0])), x[0, 0].cumsum())
     assert jax.grad(maths.total)(jnp.ones(3)).tolist() == [1, 1, 1]
 
 
@@ -59,5 +60,20 @@ def test_rarely_changes_only_the_runs_that_ask():
 
 
 def test_blocks_stop_at_the_rows_needed():
-    rows = loops.in_blocks(lambda first: first + 1 + jnp.arange(4), jnp.int32(5), 10, 4)
-    assert rows.tolist() == [1, 2, 3, 4, 5, 6, 7, 8, 0, 0]
+    rows = loops.in_blocks(lambda rows: rows + 1, jnp.int32(loops.BLOCK + 1), 2 * loops.BLOCK + 3)
+    assert rows.tolist() == [*range(1, 2 * loops.BLOCK + 1), 0, 0, 0]
+
+
+@given(
+    arrays(float, st.sampled_from([5, 40, 1_100]), elements=st.sampled_from([0, 1, -2.5])),
+    st.integers(0, 40),
+)
+def test_leading_rows_are_sorted_or_picked_and_the_rest_stay(values, count):
+    count = min(count, len(values))
+    expected = [*np.argsort(values[:count], kind="stable"), *range(count, len(values))]
+    assert jax.jit(ranking.leading_order)(values, count).tolist() == expected
+    rows, found = jax.jit(ranking.true_rows)(values > 0)
+    assert (rows.tolist(), found) == (
+        np.argsort(values <= 0, kind="stable").tolist(),
+        sum(values > 0),
+    )
