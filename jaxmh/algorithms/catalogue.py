@@ -5,11 +5,13 @@ import re
 from typing import Any
 
 from jaxmh.algorithms.attack_leave import AttackLeave
+from jaxmh.algorithms.cma_es import CMAES
 from jaxmh.algorithms.de import DE
 from jaxmh.algorithms.ga import GA
 from jaxmh.algorithms.gso import GSO
 from jaxmh.algorithms.gwo import GWO
 from jaxmh.algorithms.ihs import IHS
+from jaxmh.algorithms.j2020 import J2020
 from jaxmh.algorithms.mlbo import MLBO
 from jaxmh.algorithms.poa import POA
 from jaxmh.algorithms.pso import PSO
@@ -17,6 +19,13 @@ from jaxmh.algorithms.random_search import RandomSearch
 from jaxmh.algorithms.sa import SA
 from jaxmh.algorithms.safiro import SAFIRO
 from jaxmh.algorithms.seeker import Seeker
+from jaxmh.algorithms.shade.jso import JSO
+from jaxmh.algorithms.shade.l_shade import LSHADE
+from jaxmh.algorithms.shade.l_srtde import LSRTDE
+from jaxmh.algorithms.shade.nl_shade_lbc import NLSHADELBC
+from jaxmh.algorithms.shade.nl_shade_rsp import NLSHADERSP
+from jaxmh.algorithms.shade.s_lshade_dp import SLSHADEDP
+from jaxmh.algorithms.sno.search import SNO
 from jaxmh.algorithms.spy import Spy
 from jaxmh.algorithms.wsa import WSA
 from jaxmh.algorithms.zoa import ZOA
@@ -28,6 +37,7 @@ CLASSES: dict[str, type[Algorithm]] = {
     "safiro": SAFIRO,
     "wsa": WSA,
     "seeker": Seeker,
+    "sno": SNO,
     "ga": GA,
     "pso": PSO,
     "ihs": IHS,
@@ -39,6 +49,14 @@ CLASSES: dict[str, type[Algorithm]] = {
     "zoa": ZOA,
     "attack-leave": AttackLeave,
     "de": DE,
+    "l-shade": LSHADE,
+    "jso": JSO,
+    "j2020": J2020,
+    "nl-shade-rsp": NLSHADERSP,
+    "nl-shade-lbc": NLSHADELBC,
+    "s-lshade-dp": SLSHADEDP,
+    "l-srtde": LSRTDE,
+    "cma-es": CMAES,
     "random-search": RandomSearch,
 }
 

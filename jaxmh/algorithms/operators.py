@@ -9,18 +9,24 @@ from jaxmh.core.loops import stored
 from jaxmh.core.random import Random
 
 
-def other_than(rng: Random, count: Array | int, *taken: Array) -> Array:
-    """For each row, an index uniform on those of 0 … count − 1 that it has not taken.
-
-    A taken index may repeat, or be `count` or more; it then excludes nothing further.
-    """
-    excluded: list[Array] = []  # kept in rising order
+def _distinct_and_rising(taken: tuple[Array, ...], count: Array | int) -> list[Array]:
+    """For each row, the taken indices in order, with `count` in place of a repeat."""
+    excluded: list[Array] = []
     for index in taken:
         for earlier in excluded:
             index = jnp.where(index == earlier, count, index)
         for place, earlier in enumerate(excluded):
             excluded[place], index = jnp.minimum(earlier, index), jnp.maximum(earlier, index)
         excluded.append(index)
+    return excluded
+
+
+def other_than(rng: Random, count: Array | int, *taken: Array) -> Array:
+    """For each row, an index uniform on those of 0 … count − 1 that it has not taken.
+
+    A taken index may repeat, or be `count` or more; it then excludes nothing further.
+    """
+    excluded = _distinct_and_rising(taken, count)
     free = count - sum((index < count).astype(jnp.int32) for index in excluded)
     chosen = rng.integers(taken[0].shape, free)
     for index in excluded:
@@ -28,10 +34,35 @@ def other_than(rng: Random, count: Array | int, *taken: Array) -> Array:
     return stored(chosen)
 
 
+def by_rank(rng: Random, count: Array, pressure: Array | float, *taken: Array) -> Array:
+    """As `other_than`, but rank k has the weight exp(−pressure·k/count)."""
+
+    def mass_below(rank: Array) -> Array:
+        return 1 - jnp.exp(-pressure * jnp.minimum(rank, count).astype(float) / count)
+
+    gaps = [
+        (mass_below(k), mass_below(k + 1) - mass_below(k))
+        for k in _distinct_and_rising(taken, count)
+    ]
+    mass = rng.uniform(taken[0].shape) * (mass_below(count) - sum(width for _, width in gaps))
+    for start, width in gaps:
+        mass += jnp.where(mass >= start, width, 0)
+    rank = -maths.log(1 - mass) * count / pressure
+    return stored(jnp.minimum(rank.astype(jnp.int32), count - 1))
+
+
 def binomial_mask(rng: Random, rows: int, dim: int, rate: Array | float) -> Array:
     """The coordinates that a trial takes from its mutant: each at `rate`, and always at least one."""
     forced = rng.integers((rows, 1), dim) == jnp.arange(dim, dtype=jnp.int32)
     return rng.coin((rows, dim), jnp.reshape(rate, (-1, 1))) | forced
+
+
+def exponential_mask(rng: Random, dim: int, rate: Array) -> Array:
+    """A run of coordinates from a random one, which goes on at `rate` and stops at the last."""
+    first, u = rng.integers(rate.shape, dim), 1 - rng.uniform(rate.shape)
+    further = maths.log(u) / maths.log(jnp.clip(rate, 1e-30, 1 - 1e-7))
+    first, last = stored((first, first + jnp.minimum(further, dim).astype(jnp.int32)))
+    return (first[:, None] <= jnp.arange(dim)) & (jnp.arange(dim) <= last[:, None])
 
 
 def midpoint_repair(trial: Array, parent: Array, run: Run) -> Array:

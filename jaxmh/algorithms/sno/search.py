@@ -1,0 +1,258 @@
+"""Space Net Optimization: region search, point search, net adjustment and population adjustment."""
+
+from typing import Annotated, Literal, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmh.algorithms.operators import binomial_mask, other_than, redraw_repair
+from jaxmh.algorithms.shade.family import survivors
+from jaxmh.algorithms.shade.memory import gains
+from jaxmh.algorithms.sno.net import Net
+from jaxmh.algorithms.sno.regions import Controls, Regions, corners, roulette
+from jaxmh.core.algorithm import Algorithm, Population, Proposal, Propose, Run, Trial, Update
+from jaxmh.core.loops import in_blocks, rarely, select, stored
+from jaxmh.core.maths import total
+from jaxmh.core.random import Random
+from jaxmh.core.ranking import inverse, leading_order, true_rows
+from jaxmh.core.settings import Count, NonNegative, Probability, Range
+
+Size = Annotated[int, Range(3)]
+
+
+class Space(NamedTuple):
+    members: Population  # the explorers
+    explorers: Array  # how many of them are alive
+    miners: Population
+    mining: Array
+    net: Net
+    regions: Regions
+    arrivals: Population  # the points just evaluated, which are to adjust the net
+
+
+def _padded(points: Population, rows: int) -> Population:
+    spare = rows - len(points.fun)
+    return Population(
+        jnp.pad(points.x, ((0, spare), (0, 0))),
+        jnp.pad(points.fun, (0, spare), constant_values=jnp.inf),
+    )
+
+
+class SNO(Algorithm):
+    """Space Net Optimization: explorers and miners, guided by an elastic net of good points.
+
+    The net's cells are regions. Explorers search the promising ones, miners search around the net's
+    best points, and each trial pulls the nearest elastic points toward itself. Over the budget the
+    explorers dwindle and the miners multiply. The miners, and each adjustment of the net, are
+    updated as one batch, where the paper takes them in turn.
+
+    Source: Tsai, Yang, Tang and Hsu, "Space Net Optimization" (arXiv 2306.00043).
+
+    Standing: reconstructed; the paper does not determine an algorithm, and its code was not found.
+
+    Attributes:
+        population: n_s, the explorers at first.
+        final_population: The explorers at the end, if fewer.
+        miners: n_x at first.
+        final_miners: The miners at the end, if more.
+        net_side: The net has n_p = net_side² points.
+        first_rate: α, each region's first mean crossover rate.
+        first_scale: β, each region's first mean scale.
+        explorer_exponent: c_s. An explorer jumps to its reference with probability δ^c_s, where δ
+            is the share of the budget spent.
+        miner_exponent: c_x, the same for a miner.
+        top_share: ρ_max, the share of the net that counts as its best; it falls to 0.1.
+        attracted: n_a,max, the most elastic points that one trial pulls.
+        jump_coin: Whether to jump is decided for the whole point, or for each coordinate.
+    """
+
+    population: Size = 190
+    final_population: Size = 10
+    miners: Size = 19
+    final_miners: Size = 38
+    net_side: Annotated[int, Range(2, 100)] = 9
+    first_rate: Probability = 0.5
+    first_scale: Probability = 0.1
+    explorer_exponent: NonNegative = 2.0
+    miner_exponent: NonNegative = 2.5
+    top_share: Probability = 0.7
+    attracted: Count = 5
+    jump_coin: Literal["point", "coordinate"] = "point"
+
+    def start(self, rng: Random, run: Run) -> Array:
+        return run.sample(rng, self.population + self.miners + self.net_side**2)
+
+    def init(self, first: Population, rng: Random, run: Run) -> Space:
+        split, most_miners = self.population + self.miners, max(self.miners, self.final_miners)
+        explorers, net = first.take(slice(self.population)), first.take(slice(split, None))
+        return Space(
+            explorers,
+            jnp.int32(self.population),
+            _padded(first.take(slice(self.population, split)), most_miners),
+            jnp.int32(self.miners),
+            Net(net, jnp.zeros_like(net.fun)),
+            Regions.of((self.net_side - 1) ** 2, self.first_rate, self.first_scale),
+            _padded(explorers, max(self.population, most_miners)),
+        )
+
+    def phases(self) -> tuple[tuple[Propose, Update], ...]:
+        adjust_net = self._pull_net, self._move_net
+        explore, mine = (
+            (self._search_regions, self._keep_explorers),
+            (self._search_points, self._keep_miners),
+        )
+        return explore, adjust_net, mine, adjust_net, (self._recruit, self._resize)
+
+    def _trials(
+        self,
+        x: Array,
+        jump: Array,
+        stay: Array,
+        exponent: float,
+        controls: Controls,
+        rng: Random,
+        run: Run,
+    ) -> Array:
+        """One of two mutants, crossed with the parents x and repaired."""
+        shape = x.shape if self.jump_coin == "coordinate" else (len(x), 1)
+        mutant = jnp.where(rng.coin(shape, run.progress**exponent), jump, stay)
+        crossed = jnp.where(binomial_mask(rng, len(x), run.dim, controls.rate), mutant, x)
+        return redraw_repair(crossed, rng, run)
+
+    def _top_share(self, run: Run) -> Array:
+        return self.top_share + (0.1 - self.top_share) * run.progress
+
+    def _search_regions(self, state: Space, rng: Random, run: Run) -> Proposal:
+        s, (net, net_values) = state.members.x, state.net.points
+        wheel = roulette(
+            state.regions.expected_values(net_values, state.net.gains, run.progress), run.progress
+        )
+
+        def trials(me: Array) -> tuple[Array, Controls]:
+            draw, rows = rng.fork(me[0]), jnp.arange(len(me))
+            region = total(
+                (stored(draw.uniform((len(me), 1))) >= wheel).astype(jnp.float32)
+            ).astype(jnp.int32)
+            cells = jnp.asarray(corners(len(net)))[region]
+            one = draw.integers(len(me), 4)
+            duel = (jnp.arange(4) == one[:, None]) | (
+                jnp.arange(4) == other_than(draw, 4, one)[:, None]
+            )
+            entered = duel | ~draw.coin((len(me), 1), 1 - 0.9 * run.progress)
+            reference = net[
+                stored(cells[rows, jnp.where(entered, net_values[cells], jnp.inf).argmin(axis=1)])
+            ]
+
+            controls = state.regions.draw(region, draw)
+            r1 = other_than(draw, state.explorers, me)
+            r2, b = other_than(draw, state.explorers, me, r1), controls.scale[:, None]
+            jump, stay = reference + b * (s[r1] - s[r2]), s[me] + b * (reference - s[r2])
+            return self._trials(
+                s[me], jump, stay, self.explorer_exponent, controls, draw, run
+            ), controls
+
+        x, controls = in_blocks(trials, state.explorers, self.population)
+        return Proposal(x, state.explorers, controls)
+
+    def _keep_explorers(self, state: Space, trial: Trial, rng: Random, run: Run) -> Space:
+        return state._replace(
+            members=state.members.improved(trial),
+            net=state.net._replace(gains=0.7 * state.net.gains),
+            regions=state.regions.learned(
+                trial.memo, gains(state.members.fun, trial.fun), state.explorers
+            ),
+            arrivals=_padded(trial.points, len(state.arrivals.fun)),
+        )
+
+    def _search_points(self, state: Space, rng: Random, run: Run) -> Proposal:
+        x, rows = state.miners.x, len(state.miners.x)
+        me = rng.integers(rows, state.mining)
+        r1 = other_than(rng, state.mining, me)
+        r2 = other_than(rng, state.mining, me, r1)
+        top, controls = (
+            state.net.top_points(rows, self._top_share(run), rng),
+            state.regions.draw_any(rows, rng),
+        )
+        step = controls.scale[:, None] * (x[r1] - x[r2])
+        trials = self._trials(
+            x[me], top + step, x[me] + step, self.miner_exponent, controls, rng, run
+        )
+        return Proposal(trials, state.mining, me)
+
+    def _keep_miners(self, state: Space, trial: Trial, rng: Random, run: Run) -> Space:
+        aimed = jnp.where(trial.memo == jnp.arange(len(trial.fun))[:, None], trial.fun, jnp.inf)
+        best = Population(trial.x[aimed.argmin(axis=1)], aimed.min(axis=1))
+        return state._replace(
+            miners=state.miners.improved(best),
+            arrivals=_padded(trial.points, len(state.arrivals.fun)),
+        )
+
+    def _pull_net(self, state: Space, rng: Random, run: Run) -> Proposal:
+        length = jnp.clip(jnp.ceil(self.attracted * run.progress), 1, self.net_side**2)
+        first, later = state.net.attractors(state.arrivals, length)
+        pulled, count = true_rows(later.fun < jnp.inf)
+
+        def anyone(index: Array) -> Array:
+            return select(
+                index < state.explorers,
+                state.members.x[index],
+                state.miners.x[index - state.explorers],
+            )
+
+        def trials(places: Array) -> Array:
+            draw, everyone = rng.fork(places[0]), state.explorers + state.mining
+            p, arrival = state.net.points.x[pulled[places]], later.x[pulled[places]]
+            controls, z1 = state.regions.draw_any(len(p), draw), draw.integers(len(p), everyone)
+            b, mask = controls.scale[:, None], binomial_mask(draw, len(p), run.dim, controls.rate)
+            step = b * (anyone(z1) - anyone(other_than(draw, everyone, z1)))
+            one, other = stored(
+                [
+                    redraw_repair(jnp.where(mask, v + step, p), draw, run)
+                    for v in (arrival, p + b * (arrival - p))
+                ]
+            )
+            goal = select(draw.coin(len(p), run.progress), arrival, p)
+            return select(total((one - goal) ** 2) <= total((other - goal) ** 2), one, other)
+
+        return Proposal(in_blocks(trials, count, len(pulled)), count, (first, pulled))
+
+    def _move_net(self, state: Space, trial: Trial, rng: Random, run: Run) -> Space:
+        first, pulled = trial.memo
+        return state._replace(
+            net=state.net.offered(first.improved(trial.points.take(inverse(pulled))))
+        )
+
+    def _sizes(self, run: Run) -> tuple[Array, Array]:
+        grown = run.progress ** ((1 - jnp.sqrt(run.progress)) / 2)
+        explorers = self.population - max(0, self.population - self.final_population) * grown
+        miners = self.miners + max(0, self.final_miners - self.miners) * grown
+        return explorers.astype(jnp.int32), miners.astype(jnp.int32)
+
+    def _recruit(self, state: Space, rng: Random, run: Run) -> Proposal:
+        explorers, miners = self._sizes(run)
+
+        def recruits(places: Array) -> Array:
+            draw, kept = rng.fork(places[0]), run.progress**2
+            y = state.net.top_points(len(places), self._top_share(run), draw)
+            return jnp.where(
+                draw.coin(y.shape), kept * y + (1 - kept) * run.sample(draw, len(y)), y
+            )
+
+        missing = miners - state.mining
+        return Proposal(in_blocks(recruits, missing, len(state.miners.fun)), missing, explorers)
+
+    def _resize(self, state: Space, trial: Trial, rng: Random, run: Run) -> Space:
+        rows, size = len(trial.fun), jnp.minimum(trial.memo, state.explorers)
+        places = jnp.where(trial.live, state.mining + jnp.arange(rows), rows)
+
+        def fittest(explorers: Population) -> Population:
+            return survivors(explorers, leading_order(explorers.fun, state.explorers), size)
+
+        return state._replace(
+            members=rarely(size < state.explorers, fittest, state.members),
+            explorers=size,
+            miners=rarely(
+                trial.live[0], lambda miners: miners.put(places, trial.points), state.miners
+            ),
+            mining=state.mining + trial.live.sum(),
+        )
