@@ -54,3 +54,6 @@ class IHS(Algorithm):
 
     def update(self, state: Population, trial: Trial, rng: Random, run: Run) -> Population:
         return state.offered(jnp.argmax(state.fun)[None], trial)
+
+    def _rows_at_once(self) -> int:
+        return 1

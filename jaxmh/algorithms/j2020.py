@@ -45,6 +45,9 @@ class J2020(Algorithm):
     renewal_rate: Probability = 0.1
     tolerance: NonNegative = 1e-12
 
+    def _rows_at_once(self) -> int:
+        return 1
+
     def sized(self, dim: int, budget: int) -> Self:
         return self.replace(population=self.population or 7 * dim + max(dim, 4))
 

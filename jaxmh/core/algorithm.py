@@ -172,3 +172,7 @@ class Algorithm(Settings):
     def finished(self, state: Any, run: Run) -> Array | bool:
         """Whether a stopping rule that the user asked for has fired."""
         return False
+
+    def _rows_at_once(self) -> int:
+        """How many members a step works on together. The fewer, the more runs share a `vmap`."""
+        return self.population

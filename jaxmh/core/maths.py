@@ -100,3 +100,8 @@ def running_total(x: Array) -> Array:
         return jnp.cumsum(x, dtype=dtype)
     terms = x.astype(np.float32) if x.dtype == bool else x
     return dot(terms, np.triu(np.ones((len(x), len(x)), terms.dtype))).astype(dtype)
+
+
+def count(flags: Array) -> Array:
+    """How many are true along the last axis; a `total`, in the type that vectorises widest."""
+    return total(flags.astype(np.float32)).astype(np.int32)

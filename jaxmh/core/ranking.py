@@ -4,8 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmh.core import maths
 from jaxmh.core.loops import in_blocks, stored
-from jaxmh.core.maths import running_total, total
 
 # Counting is quadratic but vectorises; XLA's sort does not, and wins only above this size.
 _MOST_TO_COUNT = 256
@@ -21,7 +21,7 @@ def ranks(values: Array) -> Array:
 def _count_ahead(values: Array, mine: Array, rows: Array) -> Array:
     earlier = jnp.arange(len(values), dtype=np.int32) < rows[:, None]
     ahead = (values < mine[:, None]) | (earlier & (values == mine[:, None]))
-    return total(ahead.astype(np.float32)).astype(np.int32)
+    return maths.count(ahead)
 
 
 def order(values: Array) -> Array:
@@ -45,7 +45,7 @@ def leading_order(values: Array, count: Array) -> Array:
 
 def true_rows(flags: Array) -> tuple[Array, Array]:
     """The rows with the true ones first, each kind in order; and how many are true."""
-    so_far, index = running_total(flags), jnp.arange(len(flags), dtype=np.int32)
+    so_far, index = maths.running_total(flags), jnp.arange(len(flags), dtype=np.int32)
     return inverse(jnp.where(flags, so_far - 1, so_far[-1] + index - so_far)), so_far[-1]
 
 

@@ -22,7 +22,7 @@ from jaxmh.search.progress import Report
 from jaxmh.search.result import Result, joined
 
 _SECONDS_A_CALL = 0.2
-_CHUNK_BYTES = 128 * 1024  # of state; with a step's temporaries that fills a core's own cache
+_CHUNK_BYTES = 96 * 1024  # of points; with a step's temporaries that fills a core's own cache
 _MOST_RUNS_A_CHUNK = 32  # beyond this, calls are already paid for, and other cores can use the rest
 _COPIES_OF_STATE = 16  # a generous allowance for a step's temporaries
 
@@ -45,12 +45,11 @@ def is_one_cpu(on: list[Any]) -> bool:
     return len(on) == 1 and on[0].platform == "cpu"
 
 
-def chunk_size(runs: int, state_bytes: int, on: list[Any]) -> int:
+def chunk_size(runs: int, hot_bytes: int, state_bytes: int, on: list[Any]) -> int:
     """Runs under one `vmap`. On a CPU the number of cores plays no part, so neither in the bits."""
+    most = int(min(memory.device_limit(on[0]) / (_COPIES_OF_STATE * state_bytes), runs))
     if on[0].platform == "cpu":
-        most = min(_CHUNK_BYTES // state_bytes, _MOST_RUNS_A_CHUNK)
-    else:
-        most = int(min(memory.device_limit(on[0]) / (_COPIES_OF_STATE * state_bytes), runs))
+        most = min(most, _CHUNK_BYTES // hot_bytes, _MOST_RUNS_A_CHUNK)
     lanes = 2 if is_one_cpu(on) else len(on)
     rounds = -(-runs // (max(most, 1) * lanes))
     return -(-runs // (rounds * lanes))
@@ -113,9 +112,8 @@ def run_all(job: programs.Job, runs: int, report: Report, threads: int | None) -
     memory.require(3 * runs * result_bytes, f"the results of {runs:,} runs")
     memory.require(4 * state_bytes, "one run", memory.device_limit(on[0]))
 
-    # Records are seldom touched, so they take room on an accelerator but none in a cache.
-    hot_bytes = state_bytes - memory.size_of(state.records) * (on[0].platform == "cpu")
-    size = chunk_size(runs, hot_bytes, on)
+    hot_bytes = job.task.algorithm._rows_at_once() * memory.size_of(job.task.lower)
+    size = chunk_size(runs, hot_bytes, state_bytes, on)
     # The last chunk repeats the last run, so that every chunk has the shape that was compiled.
     numbers = np.minimum(np.arange(-(-runs // size) * size), runs - 1).astype(np.int32)
     chunks = numbers.reshape(-1, size)

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxmh.core.loops import across_runs, select
 from jaxmh.search import steps
 from jaxmh.search.objective import Objective
-from jaxmh.search.tally import count, ranked, record
+from jaxmh.search.tally import count, record
 from jaxmh.search.task import Task
 
 _PAIRS = 10
@@ -96,9 +96,8 @@ def polished(
             )(x)
         )
         live = going(state).astype(np.int32)
-        members = state.records.population
-        records = record(task, state.records, state.tally, ranked(value[None], live), live, members)
-        tally = count(task, state.tally, x[None], value[None], live)
+        tally, fun = count(task, state.tally, x[None], value[None], live)
+        records = record(task, state.records, state.tally, fun, live, state.records.population)
         at = _moved(at, x, value, jnp.where(jnp.isfinite(gradient), gradient, 0))
         return state._replace(tally=tally, records=records), at
 

@@ -19,7 +19,7 @@ from jaxmh.core.loops import select, stored
 from jaxmh.core.random import Random
 from jaxmh.core.ranking import comparable, original
 from jaxmh.search.result import Result, Status
-from jaxmh.search.tally import Records, Tally, count, new_records, new_tally, ranked, record
+from jaxmh.search.tally import Records, Tally, count, new_records, new_tally, record
 from jaxmh.search.task import Task, static
 
 # Lanes of a run's seed. Each iteration has a seed of its own, with two lanes for each phase.
@@ -83,7 +83,7 @@ def _batch(task: Task, proposal: Array | Proposal, run: Run, allowed: Any) -> Ba
         )
     rows = len(x) if live is None else jnp.asarray(live, np.int32).clip(0, len(x))
     counted = jnp.where(allowed, jnp.minimum(rows, run.budget - run.spent), 0).astype(np.int32)
-    inside = stored(run.clip(jnp.asarray(x, run.lower.dtype)))
+    inside, memo = stored((run.clip(jnp.asarray(x, run.lower.dtype)), memo))
     return Batch(inside, counted, memo, live is not None)
 
 
@@ -103,7 +103,7 @@ def ask_first(task: Task, seed: Array) -> Batch:
 def tell_first(task: Task, seed: Array, batch: Batch, values: Array) -> State:
     """The first state."""
     values, before = task.signed(values), new_tally(batch.x[0])
-    tally, fun = count(task, before, batch.x, values, batch.live), ranked(values, batch.live)
+    tally, fun = count(task, before, batch.x, values, batch.live)
     run = _view(task, tally, jnp.int32(0))
     inner = task.algorithm.init(Population(batch.x, fun), Random(seed, _INIT), run)
     # A Python number in the state would be weakly typed, and compile the next step a second time.
@@ -133,7 +133,7 @@ def ask(task: Task, state: State, phase: int) -> Batch:
 def tell(task: Task, state: State, phase: int, batch: Batch, values: Array) -> State:
     """The state after one phase."""
     phases, values = task.algorithm.phases(), task.signed(values)
-    tally, fun = count(task, state.tally, batch.x, values, batch.live), ranked(values, batch.live)
+    tally, fun = count(task, state.tally, batch.x, values, batch.live)
     run, rng = _view(task, tally, state.iteration), Random(state.iteration_seed, 2 * phase + 1)
     inner = phases[phase][1](state.inner, Trial(batch.x, fun, batch.memo), rng, run)
     inner = _shaped_like(state.inner, inner, type(task.algorithm).__name__)

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmh.core.algorithm import Population
-from jaxmh.core.loops import across_runs, select
+from jaxmh.core.loops import across_runs, select, stored
 from jaxmh.core.ranking import comparable
 from jaxmh.search.task import Task
 
@@ -40,15 +40,10 @@ def new_tally(first_point: Array) -> Tally:
     )
 
 
-def ranked(values: Array, live: Array) -> Array:
-    """The values as algorithms see them: finite in the first `live` rows, infinite after."""
-    return jnp.where(jnp.arange(len(values), dtype=np.int32) < live, comparable(values), np.inf)
-
-
-def count(task: Task, tally: Tally, x: Array, values: Array, live: Array) -> Tally:
-    """Enter the first `live` rows of a batch."""
-    fun = ranked(values, live)
-    counted = fun < np.inf
+def count(task: Task, tally: Tally, x: Array, values: Array, live: Array) -> tuple[Tally, Array]:
+    """Enter the first `live` rows of a batch. Also gives the values as algorithms see them."""
+    counted = jnp.arange(len(values), dtype=np.int32) < live
+    fun = stored(jnp.where(counted, comparable(values), np.inf))
     row = lax.argmin(fun, 0, np.int32) if len(fun) > 1 else 0
     best, best_at = select(
         fun[row] < comparable(tally.best.fun),
@@ -61,7 +56,7 @@ def count(task: Task, tally: Tally, x: Array, values: Array, live: Array) -> Tal
         first = tally.nfev + lax.argmax(met, 0, np.int32) + 1
         reached_at = jnp.where((reached_at == 0) & met.any(), first, reached_at)
     nonfinite = (counted & ~jnp.isfinite(values)).astype(np.int32).sum(dtype=np.int32)
-    return Tally(tally.nfev + live, tally.nonfinite + nonfinite, best, best_at, reached_at)
+    return Tally(tally.nfev + live, tally.nonfinite + nonfinite, best, best_at, reached_at), fun
 
 
 def new_records(task: Task, members: Population | None) -> Records:

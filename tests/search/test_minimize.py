@@ -227,8 +227,13 @@ def test_float32_warns_once_where_it_matters():
 
 def test_an_accelerator_takes_all_its_runs_at_once_unless_memory_forbids():
     gpu = types.SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 2**30})
-    assert [chunks.chunk_size(51, 10_000, [gpu] * n) for n in (1, 2, 4, 8)] == [51, 26, 13, 7]
-    assert chunks.chunk_size(51, 2**24, [gpu]) == 4
+    assert [chunks.chunk_size(51, 10_000, 10_000, [gpu] * n) for n in (1, 2, 4, 8)] == [
+        51,
+        26,
+        13,
+        7,
+    ]
+    assert chunks.chunk_size(51, 10_000, 2**24, [gpu]) == 4
 
 
 SHARDED = """

@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxmh.core.algorithm import Population
-from jaxmh.core.loops import over_blocks, retried
-from jaxmh.core.maths import running_total
+from jaxmh.core.loops import BLOCK, over_blocks, retried, stored
+from jaxmh.core.maths import count, running_total
 from jaxmh.core.random import Random
 
 
@@ -45,9 +46,9 @@ class Archive(NamedTuple):
                 rng.fork(rows[0]),
                 worse_only,
             )
-            slot = jnp.where(entering, jnp.where(place < capacity, place, victim), -1)
+            slot = stored(jnp.where(entering, jnp.where(place < capacity, place, victim), -1))
             # Of two that draw one slot the later stays, as it would in a loop, on every device.
-            beaten = ((slot[:, None] == slot) & (rows[:, None] < rows)).any(axis=1)
+            beaten = count((slot[:, None] == slot) & np.triu(np.ones((BLOCK, BLOCK), bool), 1)) > 0
             slot = jnp.where(entering & ~beaten, slot, len(archive.entries.fun))
             return Archive(
                 archive.entries.put(slot, arrivals), jnp.minimum(place[-1] + 1, capacity)

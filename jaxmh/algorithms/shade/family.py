@@ -13,7 +13,7 @@ from jaxmh.algorithms.operators import binomial_mask, midpoint_repair, other_tha
 from jaxmh.algorithms.shade.archive import Archive
 from jaxmh.algorithms.shade.memory import Memory, draw_rate, draw_scale, gains, lehmer
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Run, Trial
-from jaxmh.core.loops import in_blocks, stored
+from jaxmh.core.loops import BLOCK, in_blocks, stored
 from jaxmh.core.random import Random
 from jaxmh.core.ranking import leading_order
 from jaxmh.core.settings import Count, Probability, Range
@@ -56,6 +56,9 @@ class Shrinking(Algorithm):
 
     def _usual_population(self, dim: int) -> int:
         raise NotImplementedError
+
+    def _rows_at_once(self) -> int:
+        return BLOCK
 
     def sized(self, dim: int, budget: int) -> Self:
         return self.replace(

@@ -9,9 +9,11 @@ from jaxmh.algorithms.shade.family import rounded
 from jaxmh.algorithms.shade.memory import gains
 from jaxmh.core.algorithm import Population
 from jaxmh.core.loops import across_runs, over_blocks, stored
-from jaxmh.core.maths import total
+from jaxmh.core.maths import dot, total
 from jaxmh.core.random import Random
 from jaxmh.core.ranking import leading_order, order
+
+_FARTHEST = 2**31 - 1
 
 
 class Net(NamedTuple):
@@ -23,29 +25,32 @@ class Net(NamedTuple):
         count = jnp.maximum(1, rounded(share * len(self.gains)))
         return self.points.x[stored(order(self.points.fun)[rng.integers(rows, count)])]
 
-    def attractors(self, arrivals: Population, length: Array) -> tuple[Population, Population]:
+    def attractors(
+        self, arrivals: Population, length: Array, centre: Array
+    ) -> tuple[Population, Population]:
         """For each elastic point, the best arrival whose chain begins with it, and the best whose
         chain has it later; a value of infinity where there is none.
 
         An arrival's chain is its `length` nearest elastic points, up to the first that beats it.
+        Distances are found from products, which are accurate near `centre`.
         """
         x, fun = self.points
         live = jnp.sum(arrivals.fun < jnp.inf, dtype=jnp.int32)
         ranking, nobody = leading_order(arrivals.fun, live), len(arrivals.fun)
 
         def claim(ranks: Array, claims: Array) -> Array:
-            new = arrivals.take(ranking[ranks])
-            distances = total((new.x[:, None] - x) ** 2)
+            new = stored(arrivals.take(ranking[ranks]))
+            keys = _distance_keys(x - centre, new.x - centre)
 
             def link(chain: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-                k, going, distances, claims = chain
-                nearest = lax.argmin(distances, 1, jnp.int32)
+                k, going, last_key, claims = chain
+                key = stored(_least(jnp.where(keys > last_key, keys, _FARTHEST)))
+                nearest = key & _index_mask(len(fun))
                 going &= fun[nearest] >= new.fun
                 claims = claims.at[jnp.minimum(k, 1), nearest].min(jnp.where(going, ranks, nobody))
-                distances = jnp.where(jnp.arange(len(fun)) == nearest[:, None], jnp.inf, distances)
-                return k + 1, going & (k + 1 < length), distances, claims
+                return k + 1, going & (k + 1 < length), key, claims
 
-            start = jnp.int32(0), ranks < live, distances, claims
+            start = jnp.int32(0), ranks < live, jnp.full_like(ranks, -1), claims
             return lax.while_loop(lambda chain: across_runs(chain[1].any()), link, start)[3]
 
         def claimant(claims: Array) -> Population:
@@ -59,3 +64,28 @@ class Net(NamedTuple):
         """Each point takes its candidate if that is better."""
         gained = self.gains + 0.3 * gains(self.points.fun, candidates.fun)
         return Net(self.points.improved(candidates), gained)
+
+
+def _index_mask(count: int) -> int:
+    return 2 ** (count - 1).bit_length() - 1
+
+
+def _distance_keys(points: Array, arrivals: Array) -> Array:
+    """Integers, a row for each point and a column for each arrival, that order as distances do.
+
+    An `argmin` does not vectorise, but a minimum does; so each key is the squared distance, to
+    about five digits, with the point's index in its last bits.
+    """
+    squared = total(points**2)[:, None] + total(arrivals**2) - 2 * dot(points, arrivals.T)
+    bits = lax.bitcast_convert_type(jnp.abs(squared).astype(jnp.float32), jnp.int32)
+    return stored(
+        bits & ~_index_mask(len(points)) | jnp.arange(len(points), dtype=jnp.int32)[:, None]
+    )
+
+
+def _least(keys: Array) -> Array:
+    """The minimum of each column, by halving, which XLA fuses into one vectorised loop."""
+    while len(keys) > 1:
+        half = (len(keys) + 1) // 2
+        keys = jnp.minimum(keys[:half], keys[-half:])
+    return keys[0]

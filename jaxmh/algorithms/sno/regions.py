@@ -94,7 +94,7 @@ def _rescaled(quantity: Array) -> Array:
 
 def roulette(expected: Array, progress: Array) -> Array:
     """The cumulative chances of the regions: in proportion to their value, among the best ones."""
-    kept = ranks(-expected) < jnp.maximum(1, rounded((1 - 0.9 * progress) * len(expected)))
+    kept = ranks(stored(-expected)) < jnp.maximum(1, rounded((1 - 0.9 * progress) * len(expected)))
     weights = jnp.where(kept, jnp.where(expected.max() > 0, expected, 1), 0)
     cumulative = running_total(weights)
-    return cumulative / cumulative[-1]
+    return stored(cumulative / cumulative[-1])

@@ -11,8 +11,8 @@ from jaxmh.algorithms.shade.memory import gains
 from jaxmh.algorithms.sno.net import Net
 from jaxmh.algorithms.sno.regions import Controls, Regions, corners, roulette
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Propose, Run, Trial, Update
-from jaxmh.core.loops import in_blocks, rarely, select, stored
-from jaxmh.core.maths import total
+from jaxmh.core.loops import BLOCK, in_blocks, rarely, select, stored
+from jaxmh.core.maths import count, total
 from jaxmh.core.random import Random
 from jaxmh.core.ranking import inverse, leading_order, true_rows
 from jaxmh.core.settings import Count, NonNegative, Probability, Range
@@ -70,7 +70,7 @@ class SNO(Algorithm):
     final_population: Size = 10
     miners: Size = 19
     final_miners: Size = 38
-    net_side: Annotated[int, Range(2, 100)] = 9
+    net_side: Annotated[int, Range(2, 32)] = 9
     first_rate: Probability = 0.5
     first_scale: Probability = 0.1
     explorer_exponent: NonNegative = 2.0
@@ -78,6 +78,9 @@ class SNO(Algorithm):
     top_share: Probability = 0.7
     attracted: Count = 5
     jump_coin: Literal["point", "coordinate"] = "point"
+
+    def _rows_at_once(self) -> int:
+        return BLOCK
 
     def start(self, rng: Random, run: Run) -> Array:
         return run.sample(rng, self.population + self.miners + self.net_side**2)
@@ -130,9 +133,7 @@ class SNO(Algorithm):
 
         def trials(me: Array) -> tuple[Array, Controls]:
             draw, rows = rng.fork(me[0]), jnp.arange(len(me))
-            region = total(
-                (stored(draw.uniform((len(me), 1))) >= wheel).astype(jnp.float32)
-            ).astype(jnp.int32)
+            region = count(stored(draw.uniform((len(me), 1))) >= wheel)
             cells = jnp.asarray(corners(len(net)))[region]
             one = draw.integers(len(me), 4)
             duel = (jnp.arange(4) == one[:, None]) | (
@@ -189,8 +190,8 @@ class SNO(Algorithm):
 
     def _pull_net(self, state: Space, rng: Random, run: Run) -> Proposal:
         length = jnp.clip(jnp.ceil(self.attracted * run.progress), 1, self.net_side**2)
-        first, later = state.net.attractors(state.arrivals, length)
-        pulled, count = true_rows(later.fun < jnp.inf)
+        first, later = state.net.attractors(state.arrivals, length, run.best.x)
+        pulled, live = true_rows(later.fun < jnp.inf)
 
         def anyone(index: Array) -> Array:
             return select(
@@ -214,7 +215,7 @@ class SNO(Algorithm):
             goal = select(draw.coin(len(p), run.progress), arrival, p)
             return select(total((one - goal) ** 2) <= total((other - goal) ** 2), one, other)
 
-        return Proposal(in_blocks(trials, count, len(pulled)), count, (first, pulled))
+        return Proposal(in_blocks(trials, live, len(pulled)), live, (first, pulled))
 
     def _move_net(self, state: Space, trial: Trial, rng: Random, run: Run) -> Space:
         first, pulled = trial.memo
