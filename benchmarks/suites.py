@@ -1,4 +1,4 @@
-"""The CEC functions beside the C++ of minionpy and pygmo: one core, float64, 1,000 points a call."""
+"""The CEC functions beside the C++ of minionpy and pygmo: one core, float64, in batches."""
 
 import statistics
 

@@ -66,7 +66,7 @@ def _checking(what: str) -> Iterator[None]:
 @functools.partial(Program, static_argnums=2)
 def _proposes_nan(task: Task, state: steps.State, phase: int, live: Array) -> Array:
     proposal = steps.proposal(task, state, phase)
-    x = getattr(proposal, "x", proposal)
+    x: Any = getattr(proposal, "x", proposal)
     return (jnp.isnan(x).any(axis=1) & (jnp.arange(len(x)) < live)).any()
 
 
@@ -161,7 +161,9 @@ def _check_compiled_runs(algorithm: Algorithm, budget: int) -> None:
         return jnp.where(outside, -np.inf, _bowl(x))
 
     def run(bounds: np.ndarray = _BOUNDS, **changes: Any) -> Any:
-        options = _OPTIONS | {"algorithm": algorithm, "budget": budget, "runs": 4} | changes
+        options: dict[str, Any] = (
+            _OPTIONS | {"algorithm": algorithm, "budget": budget, "runs": 4} | changes
+        )
         return jax.device_get(minimize(f, bounds, args=(bounds,), **options))
 
     first, again, fewer = run(), run(), run(runs=3)

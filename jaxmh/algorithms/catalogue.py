@@ -84,7 +84,7 @@ def name_of(algorithm: Algorithm) -> str:
 
 
 def facts(name: str) -> dict[str, str]:
-    """The summary, and the "Source", "Standing" and "Bias" paragraphs, of an algorithm's docstring."""
+    """The summary, and the "Source", "Standing" and "Bias" paragraphs, of its docstring."""
     paragraphs = [" ".join(p.split()) for p in (inspect.getdoc(CLASSES[name]) or "").split("\n\n")]
     labelled = (re.fullmatch("(Source|Standing|Bias): (.*)", p) for p in paragraphs)
     return {"Summary": paragraphs[0]} | {match[1]: match[2] for match in labelled if match}

@@ -40,10 +40,11 @@ class GA(Stalling):
             ("blend"), one point on the line between them ("arithmetic"), or the head of one and
             the tail of the other ("one-point").
         crossover_rate: The chance that a child is crossed, and not a copy of one parent.
-        mutation: Coordinates gain a normal step of `mutation_step` box widths that shrinks to 0 over
-            the budget ("normal"), or a uniform one within ±`mutation_step` ("uniform"). "adaptive"
-            is MATLAB's scheme: a fixed share of the children is crossed, and each of the rest moves
-            in a random direction by a length that grows with success, up to `mutation_step`.
+        mutation: Coordinates gain a normal step of `mutation_step` box widths that shrinks to 0
+            over the budget ("normal"), or a uniform one within ±`mutation_step` ("uniform").
+            "adaptive" is MATLAB's scheme: a fixed share of the children is crossed, and each of the
+            rest moves in a random direction by a length that grows with success, up to
+            `mutation_step`.
         mutation_rate: The chance for each coordinate; 1/dim by default. "adaptive" ignores it.
         mutation_step: See `mutation`.
     """

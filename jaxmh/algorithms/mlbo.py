@@ -12,9 +12,9 @@ from jaxmh.core.random import Random
 class MLBO(Sweeping):
     """The mixed leader based optimizer: each member moves toward or away from a leader of its own.
 
-    Each coordinate of the leader L is the best member's with probability t/T, and otherwise uniform.
-    L is evaluated, and the member tries x + r·(L − x) if L is better, and otherwise x + r·(x − L).
-    L never becomes a member, but like any evaluated point it can be the result.
+    Each coordinate of the leader L is the best member's with probability t/T, and otherwise
+    uniform. L is evaluated, and the member tries x + r·(L − x) if L is better, and otherwise x +
+    r·(x − L). L never becomes a member, but like any evaluated point it can be the result.
 
     Source: Zeidabadi et al. (2021), as the walk-spread paper summarises it.
 

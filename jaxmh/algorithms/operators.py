@@ -52,7 +52,7 @@ def by_rank(rng: Random, count: Array, pressure: Array | float, *taken: Array) -
 
 
 def binomial_mask(rng: Random, rows: int, dim: int, rate: Array | float) -> Array:
-    """The coordinates that a trial takes from its mutant: each at `rate`, and always at least one."""
+    """The coordinates that a trial takes from its mutant: each at `rate`, and at least one."""
     forced = rng.integers((rows, 1), dim) == jnp.arange(dim, dtype=jnp.int32)
     return rng.coin((rows, dim), jnp.reshape(rate, (-1, 1))) | forced
 

@@ -71,7 +71,8 @@ class SA(Stalling):
         accept = (rise < 0) | rng.coin((), jax.nn.sigmoid(-rise / temperature))
         age, accepted = state.age + 1, state.accepted + accept
         if self.reanneal is not None:
-            age, accepted = select(accepted >= self.reanneal, (1, 0), (age, accepted))
+            age = jnp.where(accepted >= self.reanneal, 1, age)
+            accepted %= self.reanneal
         members = select(accept, trial.points, state.members)
         return Chain(
             members, state.first_temperature, age, accepted, self._watched(state.watch, run)

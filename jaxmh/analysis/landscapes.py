@@ -1,10 +1,12 @@
 """Figures of what a search did: where it went, and how spread out it was."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from jaxmh.analysis import measures
@@ -31,8 +33,9 @@ def gallery(problems: Mapping[str, Problem], columns: int = 4) -> Figure:
     figure, axes = panels(list(problems), columns, height=9.4 / max(columns, 3))
     for panel, problem in zip(axes, problems.values(), strict=True):
         draw_contours(panel, problem, "viridis_r")
-        panel.scatter(
-            *problem.minimizers.T,
+        draw_points(
+            panel,
+            problem.minimizers,
             s=12,
             color="white",
             edgecolors="black",
@@ -42,14 +45,22 @@ def gallery(problems: Mapping[str, Problem], columns: int = 4) -> Figure:
     return figure
 
 
+def draw_points(panel: Axes, points: np.ndarray, **style: Any) -> None:
+    """Mark points of shape (..., 2)."""
+    x, y = np.reshape(points, (-1, 2)).T
+    panel.scatter(x, y, **style)
+
+
 def draw_search_history(panel: Axes, problem: Problem, points: np.ndarray) -> None:
     """Points in the order visited, on the contours, with the best of them starred."""
     visited = np.asarray(points).reshape(-1, 2)
     visited = visited[~np.isnan(visited).any(axis=1)]
     draw_contours(panel, problem)
-    panel.scatter(*visited.T, c=np.arange(len(visited)), cmap="viridis", s=7, linewidths=0)
+    draw_points(panel, visited, c=np.arange(len(visited)), cmap="viridis", s=7, linewidths=0)
     best = visited[np.nanargmin(np.asarray(problem(visited)))]
-    panel.scatter(*best, marker="*", s=130, color=COLOURS[1], edgecolors="white", linewidths=0.7)
+    draw_points(
+        panel, best, marker="*", s=130, color=COLOURS[1], edgecolors="white", linewidths=0.7
+    )
 
 
 def search_history(problem: Problem, trajectories: Mapping[str, np.ndarray]) -> Figure:
@@ -60,7 +71,7 @@ def search_history(problem: Problem, trajectories: Mapping[str, np.ndarray]) -> 
     return figure
 
 
-def trajectories(checkpoints: Sequence[int], named: Mapping[str, np.ndarray]) -> Figure:
+def trajectories(checkpoints: ArrayLike, named: Mapping[str, np.ndarray]) -> Figure:
     """The first coordinates of the first member of each trajectory (checkpoints, members, dim)."""
     figure, axes = panels(list(named))
     shown = min(4, *(np.shape(points)[-1] for points in named.values()))
@@ -71,11 +82,11 @@ def trajectories(checkpoints: Sequence[int], named: Mapping[str, np.ndarray]) ->
     return finish(figure, "evaluations", "coordinate", [f"x{d + 1}" for d in range(shown)])
 
 
-def diversity(checkpoints: Sequence[int], named: Mapping[str, np.ndarray]) -> Figure:
+def diversity(checkpoints: ArrayLike, named: Mapping[str, np.ndarray]) -> Figure:
     """Diversity, exploration and exploitation of each trajectory, as means over any runs."""
     figure, axes = panels(["Diversity", "Exploration, %", "Exploitation, %"])
     for index, points in enumerate(named.values()):
-        spread = measures.diversity(points).reshape(-1, len(checkpoints))
+        spread = measures.diversity(points).reshape(-1, np.size(checkpoints))
         share = 100 * measures.exploration(spread).mean(axis=0)
         for panel, curve in zip(axes, (spread.mean(axis=0), share, 100 - share), strict=True):
             panel.plot(checkpoints, curve, markevery=0.25, **look(index))

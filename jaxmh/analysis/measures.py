@@ -27,7 +27,7 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def found_peaks(population: np.ndarray, minimizers: np.ndarray, radius: float = 0.1) -> np.ndarray:
-    """For populations of shape (..., members, dim), which minimizers have a member within `radius`."""
+    """For populations (..., members, dim), which minimizers have a member within `radius`."""
     near = [
         (np.linalg.norm(population - peak, axis=-1) < radius).any(axis=-1) for peak in minimizers
     ]

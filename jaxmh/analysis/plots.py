@@ -103,7 +103,7 @@ def critical_difference(test: Friedman) -> Figure:
 
 
 def ecdf(history: pd.DataFrame) -> Figure:
-    """The share of runs, cases and 51 target errors, from 100 to 1e-8, reached after each effort."""
+    """The share of runs, cases and 51 target errors, from 100 to 1e-8, reached at each effort."""
     rows = history.dropna(subset="error")
     rows = rows.assign(
         reached=51 - np.searchsorted(np.logspace(-8, 2, 51), rows["error"]),

@@ -50,14 +50,20 @@ def means_table(runs: pd.DataFrame) -> Table:
 
 def ranks_table(test: stats.Friedman) -> Table:
     """The algorithms in order of mean rank."""
-    caption = f"Mean rank by mean result over {test.cases} cases. Friedman's χ² = {shown(test.statistic)}, p = {shown(test.p, 3)}"
+    caption = (
+        f"Mean rank by mean result over {test.cases} cases. Friedman's χ² = "
+        f"{shown(test.statistic)}, p = {shown(test.p, 3)}"
+    )
     return Table(
         caption, ["algorithm", "mean rank"], list(test.ranks.sort_values(kind="stable").items())
     )
 
 
 def _summary(runs: pd.DataFrame, test: stats.Friedman | None) -> Section:
-    size = f"Algorithms: {runs['algorithm'].nunique():,}. Cases: {runs.groupby(CASE).ngroups:,}. Runs: {len(runs):,}."
+    size = (
+        f"Algorithms: {runs['algorithm'].nunique():,}. Cases: {runs.groupby(CASE).ngroups:,}. "
+        f"Runs: {len(runs):,}."
+    )
     blocks: list[Block] = [size, *([] if test is None else [ranks_table(test)])]
     for year in (2017, 2021, 2022):
         own = runs[runs["problem"].str.lower().str.startswith(f"cec{year}/")]
@@ -101,7 +107,8 @@ def _tests(runs: pd.DataFrame, test: stats.Friedman, control: str) -> Section:
         )
     else:
         blocks.append(
-            f"Games-Howell has over {_MOST_PAIRS} pairs here; jaxmh.analysis.games_howell gives them."
+            f"Games-Howell has over {_MOST_PAIRS} pairs here; jaxmh.analysis.games_howell "
+            "gives them."
         )
     return Section("Tests", blocks)
 

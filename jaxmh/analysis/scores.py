@@ -48,7 +48,7 @@ def _score_2022(runs: pd.DataFrame) -> pd.Series:
 
 
 def cec_score(runs: pd.DataFrame, year: int) -> pd.Series:
-    """Each algorithm's score by the rules of 2017, 2021 or 2022, on the cases that all of them ran."""
+    """Each algorithm's score by the rules of 2017, 2021 or 2022, on the cases that all ran."""
     rules = {2017: _score_2017, 2021: _score_2021, 2022: _score_2022}
     if year not in rules:
         raise ValueError(f"there is no CEC score for {year!r}; the choices are 2017, 2021 and 2022")

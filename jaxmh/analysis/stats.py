@@ -40,7 +40,7 @@ def friedman_of_ranks(ranks: pd.Series, cases: int, ties: float = 0.0) -> Friedm
 
 
 def friedman(runs: pd.DataFrame, by: str = "mean", tie_correction: bool = True) -> Friedman:
-    """Friedman's test, ranking `by` "mean", "median" or "min" on the cases that all algorithms ran."""
+    """Friedman's test, ranking `by` "mean", "median" or "min" on the cases that all ran."""
     table = by_case(runs, by).dropna()
     cases, k = table.shape
     if cases == 0 or k < 2:
@@ -124,7 +124,7 @@ def games_howell_p(a: Moments, b: Moments, groups: int) -> float:
     t, freedom = welch(a, b)
     if t == 0 or min(a.runs, b.runs) < 2:
         return 1.0
-    # SciPy's integral is slow, and loses all digits in the far tail, where Bonferroni's bound is tight.
+    # SciPy's integral loses its digits in the far tail, where Bonferroni's bound is tight.
     bound = groups * (groups - 1) * stats.t.sf(t, freedom)
     return float(
         bound if bound < 1e-9 else stats.studentized_range.sf(t * np.sqrt(2), groups, freedom)

@@ -1,4 +1,4 @@
-"""What all figures share: panels, line styles that need no colour vision, and text that stays text."""
+"""What all figures share: panels, lines that need no colour vision, and literal text."""
 
 import math
 import textwrap
@@ -12,7 +12,18 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 # Okabe and Ito's palette without its yellow, and three of Tol's muted colours.
-COLOURS = "#0072b2 #d55e00 #009e73 #cc79a7 #e69f00 #56b4e9 #000000 #882255 #999933 #332288".split()
+COLOURS = [
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#000000",
+    "#882255",
+    "#999933",
+    "#332288",
+]
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^vP<X>*h"
 

@@ -47,7 +47,8 @@ def _header(text: str, path: Path) -> tuple[int, str, list[str]]:
                 continue
             if "problem" not in names or not {"error", "value"} & set(names):
                 raise ValueError(
-                    f"{path} needs the columns algorithm, problem, and error or value; it has {cells}"
+                    f"{path} needs the columns algorithm, problem, and error or value; it "
+                    f"has {cells}"
                 )
             for name in (*FIRST_COLUMNS, *_REAL, *_WHOLE):
                 if names.count(name) > 1:
@@ -75,7 +76,8 @@ def _numbers(cells: pd.Series, separator: str, path: Path) -> pd.Series:
             cells,
             commas & points.any(),
             path,
-            "has a comma, and its column has points too; use one decimal mark and no thousands separator",
+            "has a comma, and its column has points too; use one decimal mark and no "
+            "thousands separator",
         )
         if separator != ";" and plain[commas].str.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}").all():
             _refuse(

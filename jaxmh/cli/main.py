@@ -212,7 +212,7 @@ def compare(
     control: Control = None,
     open_it: Open = False,
 ) -> None:
-    """Analyse results from anywhere: tables with the columns algorithm, problem, and error or value."""
+    """Analyse results from anywhere: tables with columns algorithm, problem, and error or value."""
     out = out or Path("results", "comparison")
     _refuse_other_study(out)
     if {out.resolve(), (out / "runs.csv").resolve()} & {path.resolve() for path in tables}:

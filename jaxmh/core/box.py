@@ -115,9 +115,9 @@ def _shape(leaf: Any) -> Any:
 
 def _layout(trees: list[Any]) -> Layout:
     """The layout of the fullest tree, with each leaf as large as any tree has it."""
-    fullest = max(trees, key=lambda tree: jax.tree.structure(tree).num_nodes)
-    structure = jax.tree.structure(fullest)
-    alike = [jax.tree.leaves(tree) for tree in trees if jax.tree.structure(tree) == structure]
+    flat: list[Any] = [jax.tree.flatten(tree) for tree in trees]
+    structure = max((own for _, own in flat), key=lambda own: own.num_nodes)
+    alike = [leaves for leaves, own in flat if own == structure]
 
     def size(shape: Any) -> tuple[int, int]:
         return (0, 0) if isinstance(shape, _Fixed) else (len(shape) + 1, math.prod(shape))

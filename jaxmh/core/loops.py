@@ -28,12 +28,12 @@ def _largest(size: int, batched: Any, x: Array) -> tuple[Array, bool]:
 
 
 def select(condition: Array, chosen: T, otherwise: T) -> T:
-    """`where` over pytrees, with the condition on the leading axes: one flag, or one for each row."""
+    """`where` over pytrees, with the condition on the leading axes: one flag, or one a row."""
 
     def choose(a: Array, b: Array) -> Array:
         trailing = max(jnp.ndim(a), jnp.ndim(b)) - jnp.ndim(condition)
         flags = jnp.reshape(condition, jnp.shape(condition) + (1,) * trailing)
-        return jnp.where(flags, *jnp.broadcast_arrays(a, b))
+        return jnp.where(flags, a, b)
 
     return jax.tree.map(choose, chosen, otherwise)
 

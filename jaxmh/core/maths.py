@@ -13,6 +13,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+__all__ = ["cos", "cos2pi", "log", "power", "sin", "sin2pi", "total"]
+
 _SINE_SERIES = [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10)]
 _ATANH_SERIES = [2 / (2 * k + 1) for k in range(10)]
 
@@ -26,17 +28,17 @@ def _odd_series(coefficients: list[float], x: Array) -> Array:
     return (total + terms[0]) * x
 
 
-def sinpi_squared(x: ArrayLike) -> Array:
+def sinpi_squared(x: Array) -> Array:
     """sin²(πx)."""
     return _odd_series(_SINE_SERIES, x - jnp.round(x)) ** 2
 
 
-def cos2pi(x: ArrayLike) -> Array:
+def cos2pi(x: Array) -> Array:
     """cos(2πx), exactly 1 at the integers."""
     return 1 - 2 * sinpi_squared(x)
 
 
-def sin2pi(x: ArrayLike) -> Array:
+def sin2pi(x: Array) -> Array:
     """sin(2πx), exactly 0 at the integers."""
     half_turns = 2 * (x - jnp.round(x))
     mirrored = jnp.where(half_turns > 0, 1 - half_turns, -1 - half_turns)
@@ -94,7 +96,7 @@ def total(x: Array) -> Array:
 
 
 def running_total(x: Array) -> Array:
-    """The cumulative sum of a vector, of int32 for flags; a short one as a product, like `total`."""
+    """The cumulative sum of a vector, of int32 for flags; if short, a product, like `total`."""
     dtype = np.int32 if x.dtype == bool else x.dtype
     if len(x) > 64:
         return jnp.cumsum(x, dtype=dtype)

@@ -1,12 +1,11 @@
 """Frozen, checked settings that are also a pytree: rates are traced, all else is static."""
 
 import dataclasses
-import functools
 import math
 import numbers
 import types
 import typing
-from typing import Any, Literal, NamedTuple, Self, dataclass_transform
+from typing import Any, ClassVar, Literal, NamedTuple, Self, dataclass_transform
 
 import jax
 import numpy as np
@@ -42,8 +41,7 @@ def _kind(hint: Any, optional: bool = False) -> _Kind:
     return _Kind(hint, Range(), optional)
 
 
-@functools.cache
-def _kinds(cls: type) -> dict[str, _Kind]:
+def _read_kinds(cls: Any) -> dict[str, _Kind]:
     hints = typing.get_type_hints(cls, include_extras=True)
     return {field.name: _kind(hints[field.name]) for field in dataclasses.fields(cls)}
 
@@ -73,30 +71,33 @@ def _checked(name: str, value: Any, kind: _Kind) -> Any:
 class Settings:
     """Subclasses become frozen dataclasses whose fields are checked against their annotations."""
 
+    _kinds: ClassVar[dict[str, _Kind]] = {}
+
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+        cls._kinds = _read_kinds(cls)
         jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
 
     def __new__(cls, *args: Any, **settings: Any) -> Self:
-        for name in settings.keys() - _kinds(cls):
-            raise TypeError(unknown(f"{cls.__name__} setting", name, _kinds(cls)))
+        for name in settings.keys() - cls._kinds:
+            raise TypeError(unknown(f"{cls.__name__} setting", name, cls._kinds))
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        for name, kind in _kinds(type(self)).items():
+        for name, kind in self._kinds.items():
             value = _checked(f"{type(self).__name__}'s {name}", getattr(self, name), kind)
             object.__setattr__(self, name, value)
 
     def settings(self) -> dict[str, Any]:
         """Every setting, by name."""
-        return {name: getattr(self, name) for name in _kinds(type(self))}
+        return {name: getattr(self, name) for name in self._kinds}
 
     def replace(self, **settings: Any) -> Self:
         """A copy with some settings changed."""
         return type(self)(**self.settings() | settings)
 
     def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
-        kinds, settings = _kinds(type(self)), self.settings()
+        kinds, settings = self._kinds, self.settings()
         rates = tuple(name for name in kinds if kinds[name].type in (float, jax.Array))
         leaves = [(jax.tree_util.GetAttrKey(name), settings.pop(name)) for name in rates]
         return leaves, (rates, tuple(settings.items()))

@@ -11,7 +11,7 @@ from jaxmh.analysis.report import framed, general_page
 from jaxmh.analysis.results import Results
 from jaxmh.study import runner, spec
 
-PAPERS = ("spy", "safiro", "wsa", "seeker")
+PAPERS = ("spy", "safiro", "wsa", "seeker", "sno")
 QUICK_RUNS = 10
 
 
@@ -27,11 +27,13 @@ def planned(paper: str, runs: int | None, quick: bool) -> Iterator[runner.Plan]:
     study["runs"] = runs or (QUICK_RUNS if quick else full)
     if study["runs"] < full:
         notes.append(
-            f"This is smaller than the paper's protocol: {study['runs']} runs, not {full}. The tests have less power, so fewer differences show."
+            f"This is smaller than the paper's protocol: {study['runs']} runs, not {full}. "
+            "The tests have less power, so fewer differences show."
         )
     if quick:
         notes.append(
-            "This quick report has only some of the paper's functions or settings. Claims are judged on those alone."
+            "This quick report has only some of the paper's functions or settings. Claims "
+            "are judged on those alone."
         )
     with runner.planned(study, paper, tuple(notes)) as plan:
         yield plan._replace(

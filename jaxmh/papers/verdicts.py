@@ -3,7 +3,7 @@
 import decimal
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,10 +16,12 @@ from jaxmh.analysis.stats import Moments, welch
 
 LEVEL = 0.01
 RULE = (
-    "The rule for every mean: take the gap between the published mean and ours, less half a unit in "
+    "The rule for every mean: take the gap between the published mean and ours, less half a "
+    "unit in "
     "the last printed digit. If Welch's t-test on what is left, with both samples' deviations and "
     "sizes, is not significant at 1%, the cell agrees; otherwise ours is better or worse. Where no "
-    "deviation is printed, ours stands in for it, or for a share the least that its mean allows, if "
+    "deviation is printed, ours stands in for it, or for a share the least that its mean "
+    "allows, if "
     "that is more. By chance alone, about one cell in a hundred will differ."
 )
 _TONES = {
@@ -132,7 +134,7 @@ def beside(caption: str, cells: Sequence[Cell], folded: bool = False) -> Table:
     )
 
 
-def tally(tables: dict[str, Sequence[Cell]]) -> Table:
+def tally(tables: Mapping[str, Sequence[Cell]]) -> Table:
     """How many cells have each verdict, for each table and algorithm."""
     kinds, rows = ["agrees", "better", "worse", "not comparable"], []
     for name, cells in tables.items():
@@ -151,10 +153,16 @@ class Claim(NamedTuple):
     evidence: str
 
 
-NOT_RUN = (None, "the runs that it needs are not here")
+Outcome = tuple[bool | None, str]
+NOT_RUN: Outcome = (None, "the runs that it needs are not here")
 
 
-def overview(claims: Sequence[Claim], tables: dict[str, Sequence[Cell]]) -> Section:
+def on_most(holds: pd.Series, needed: float = 0.51) -> Outcome:
+    """Whether something holds on at least a share of the cases, and on how many."""
+    return (holds.mean() >= needed, f"on {holds.sum()} of {len(holds)}") if len(holds) else NOT_RUN
+
+
+def overview(claims: Sequence[Claim], tables: Mapping[str, Sequence[Cell]]) -> Section:
     """The summary of a paper's report."""
     outcomes = {
         True: Entry("holds", "good"),

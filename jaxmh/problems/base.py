@@ -1,5 +1,7 @@
 """Functions of one point, in any dimension, that the classic and the CEC suites share."""
 
+import math
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -35,7 +37,7 @@ def rosenbrock(x: Array) -> Array:
 
 def ackley(x: Array) -> Array:
     radius, ripple = root(sphere(x) / len(x)), total(sinpi_squared(x)) / len(x)
-    return -20 * jnp.expm1(-0.2 * radius) - np.e * jnp.expm1(-2 * ripple)
+    return -20 * jnp.expm1(-0.2 * radius) - math.e * jnp.expm1(-2 * ripple)
 
 
 def griewank(x: Array) -> Array:

@@ -24,7 +24,7 @@ def at(coordinate: float) -> Optimum:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Definition:
-    """A function of one point. If `confined`, it is lower, or undefined, somewhere outside its box."""
+    """A function of one point. If `confined`, it is lower, or undefined, outside its box."""
 
     function: OnePoint
     box: tuple[Any, Any]

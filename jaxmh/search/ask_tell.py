@@ -101,14 +101,14 @@ class AskTell:
             "phase": turn.phase,
             "asked": self._asked,
         }
-        arrays = _named(_saved(turn)) | {"header": np.array(json.dumps(header))}
+        arrays: dict[str, Any] = _named(_saved(turn)) | {"header": np.array(json.dumps(header))}
         write_atomically(Path(path), lambda file: np.savez(file, **arrays))
 
     @classmethod
     def load(
         cls, path: str | os.PathLike[str], *, algorithm: Any = None, like: Any = None
     ) -> "AskTell":
-        """Resume a saved search. Loading runs no code from the file, so it must be told about yours.
+        """Resume a saved search. No code is run from the file, so yours must be named.
 
         Args:
             path: A file that `save` wrote.

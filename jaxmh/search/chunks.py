@@ -1,8 +1,8 @@
 """Many runs on all cores or devices, in chunks, driven from the host.
 
-XLA barely uses a second core on programs this small, but it releases the interpreter's lock, so each
-core or device gets a thread that calls the same program on its own chunks. Each call is kept short,
-which is what lets a progress bar move and Ctrl-C answer.
+XLA barely uses a second core on programs this small, but it releases the interpreter's lock, so
+each core or device gets a thread that calls the same program on its own chunks. Each call is kept
+short, which is what lets a progress bar move and Ctrl-C answer.
 """
 
 import contextlib
@@ -58,7 +58,7 @@ def chunk_size(runs: int, hot_bytes: int, state_bytes: int, on: list[Any]) -> in
 def _inherited() -> Callable[[], Any]:
     """The caller's thread-local JAX settings, as a context for other threads to enter."""
     config: Any = jax.config
-    settings = [
+    settings: list[tuple[Any, Any]] = [
         (jax.enable_x64, config.jax_enable_x64),
         (jax.default_matmul_precision, config.jax_default_matmul_precision),
         (jax.numpy_rank_promotion, config.jax_numpy_rank_promotion),

@@ -80,7 +80,7 @@ def _moved(at: _Descent, x: Array, value: Array, gradient: Array) -> _Descent:
 def polished(
     task: Task, objective: Objective, state: steps.State, evaluations: Array
 ) -> steps.State:
-    """The run after `evaluations` more, each a value with its gradient, unless it meets the target."""
+    """The run after `evaluations` more, each with its gradient, or at the target."""
     last, allowed = state.tally.nfev + evaluations, state.tally.reached_at == 0
 
     def going(state: steps.State) -> Array:

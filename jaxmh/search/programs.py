@@ -71,7 +71,7 @@ def finish(job: Job, states: steps.State) -> Result:
 
 @jax.jit
 def whole(job: Job, runs: Array) -> tuple[Result, Array, Array]:
-    """All three in one, for a caller that is being traced; also what fixed the noise at each best."""
+    """All three in one, for a traced caller; also what fixed the noise at each best."""
     states = _iterate(job, _start(job, runs), jnp.iinfo(jnp.int32).max)
     states = jax.vmap(functools.partial(_finished, job))(states)
     results = jax.vmap(functools.partial(steps.result, job.task))(states)

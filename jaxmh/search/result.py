@@ -46,7 +46,7 @@ class Deferred:
 @jax.tree_util.register_pytree_with_keys_class
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The outcome of a search, and a pytree. With `runs=`, all but `checkpoints` lead with that axis.
+    """A search's outcome, and a pytree. With `runs=`, all but `checkpoints` lead with that axis.
 
     Attributes:
         fun: The best value evaluated.

@@ -24,6 +24,7 @@ from jaxmh.search.task import Task, static
 
 # Lanes of a run's seed. Each iteration has a seed of its own, with two lanes for each phase.
 _START, _INIT, _ITERATIONS, NOISE = range(4)
+_ENDINGS = (Status.NO_FINITE_VALUE, Status.TARGET, Status.STOPPED, Status.BUDGET)
 
 
 class State(NamedTuple):
@@ -44,7 +45,7 @@ class Batch:
     """A proposal inside the box and the budget."""
 
     x: Array
-    live: Array
+    live: Any
     memo: Any
     ragged: bool = static()  # whether many rows may be idle, which should then cost nothing
 
@@ -153,13 +154,11 @@ def tell(task: Task, state: State, phase: int, batch: Batch, values: Array) -> S
 
 
 def _shaped_like(old: Any, new: Any, name: str) -> Any:
-    shapes = [jax.tree.map(jnp.shape, state) for state in (old, new)]
-    if jax.tree.structure(old) != jax.tree.structure(new) or any(
-        jnp.shape(a) != jnp.shape(b) for a, b in zip(*map(jax.tree.leaves, (old, new)), strict=True)
-    ):
+    was, now = (jax.tree.flatten(jax.tree.map(jnp.shape, state)) for state in (old, new))
+    if was != now:
         raise TypeError(
             f"{name} must return a state of the same structure and shapes from each update, "
-            f"but {shapes[0]} became {shapes[1]}"
+            f"but {jax.tree.map(jnp.shape, old)} became {jax.tree.map(jnp.shape, new)}"
         )
 
     def cast(before: Array, after: Any) -> Array:
@@ -195,7 +194,7 @@ def result(task: Task, state: State) -> Result:
     filled = jnp.arange(len(task.checkpoints), dtype=np.int32) < records.filled
     status = jnp.select(
         [tally.nonfinite == tally.nfev, tally.reached_at > 0, state.stopped, ~active(task, state)],
-        np.int32([Status.NO_FINITE_VALUE, Status.TARGET, Status.STOPPED, Status.BUDGET]),
+        [np.int32(code) for code in _ENDINGS],
         np.int32(Status.RUNNING),
     )
 

@@ -52,7 +52,7 @@ class Task:
 def make_task(
     bounds: Any,
     *,
-    algorithm: str | Algorithm | None = None,
+    algorithm: Any = None,
     budget: int | None = None,
     x0: Any = None,
     target: Any = None,
@@ -110,7 +110,10 @@ def _algorithm(algorithm: Any, dim: int, budget: int) -> Algorithm:
 def _target(target: Any) -> Any:
     if target is None:
         return None
-    if not isinstance(target, numbers.Real | np.ndarray | Array) or np.shape(target) != ():
+    if (
+        not isinstance(target, numbers.Real | np.ndarray | Array)
+        or getattr(target, "shape", ()) != ()
+    ):
         raise TypeError(f"target must be one number, not {target!r}")
     if not is_traced(target) and math.isnan(target):
         raise ValueError("target is NaN; give a number, or leave it out")

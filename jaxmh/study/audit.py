@@ -16,8 +16,10 @@ FUNCTIONS = {"sphere": 100, "rastrigin": 5.12, "ackley": 32.768, "griewank": 600
 PLACES = ("origin", "shifted", "moved")
 FACTOR, LEVEL, FLOOR = 10, 0.001, 1e-8
 METHOD = (
-    "Each function is run with its optimum at the origin, in the middle of the box; with the optimum "
-    "shifted inside that box; and with box and optimum moved together, which is the same problem in "
+    "Each function is run with its optimum at the origin, in the middle of the box; with "
+    "the optimum "
+    "shifted inside that box; and with box and optimum moved together, which is the same "
+    "problem in "
     f"other coordinates. A change hurts when it makes the median error over {FACTOR} times worse, "
     "beyond what it does to random search, and the rank-sum test is significant at 0.1%. Errors "
     "below 1e-8 count as 1e-8. A change that hurts on two functions or more is a bias."
@@ -52,7 +54,7 @@ def _errors(runs: pd.DataFrame) -> dict[tuple[str, str, str], np.ndarray]:
 
 
 def findings(runs: pd.DataFrame) -> pd.DataFrame:
-    """For each function and change: the medians, the factor beyond random search's, and if it hurts."""
+    """For each function and change: the medians, the factor beyond chance, and if it hurts."""
     errors, name, rows = _errors(runs), runs["algorithm"].iloc[0], []
     for function in FUNCTIONS:
         for place in PLACES[1:]:
@@ -86,13 +88,19 @@ def findings(runs: pd.DataFrame) -> pd.DataFrame:
 def verdict(found: pd.DataFrame) -> str:
     """The outcome, in plain words."""
     hurt = found.groupby("change")["hurts"].sum()
-    counts = f"(of {len(FUNCTIONS)} functions, shifting hurts on {hurt['shifted']} and moving on {hurt['moved']})"
+    counts = (
+        f"(of {len(FUNCTIONS)} functions, shifting hurts on {hurt['shifted']} and moving on "
+        f"{hurt['moved']})"
+    )
     if hurt["moved"] >= 2:
         return (
             f"Biased: it pulls to the origin {counts}. Results with the optimum there overstate it."
         )
     if hurt["shifted"] >= 2:
-        return f"Biased: it pulls to the middle of the box {counts}. Results with the optimum there overstate it."
+        return (
+            f"Biased: it pulls to the middle of the box {counts}. Results with the optimum there "
+            "overstate it."
+        )
     return f"No bias found {counts}."
 
 

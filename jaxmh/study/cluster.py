@@ -35,7 +35,8 @@ def _connect(address: str) -> Any:
         client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConnectionError(
-            f"cannot reach a Dask scheduler at {address} ({error}). Is `dask scheduler` running there?"
+            f"cannot reach a Dask scheduler at {address} ({error}). Is `dask scheduler` "
+            "running there?"
         ) from None
     try:
         client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
@@ -57,7 +58,8 @@ def run_on_cluster(address: str, cells: list[Cell], advance: Advance) -> Generat
             if module == file.stem:  # a package must be installed on the workers
                 client.upload_file(str(file), load=False)
 
-        waiting, submitted = iter(cells), {}
+        waiting = iter(cells)
+        submitted: dict[Any, Cell] = {}
         running = as_completed(loop=client.loop)
         while True:
             # A few cells for each worker, so that finished results never pile up in their memory.

@@ -78,7 +78,7 @@ def _source(name: str) -> dict[str, str]:
 def _algorithms(entry: AlgorithmEntry) -> Iterator[_Variant]:
     name, given = entry.name, {}
     if isinstance(name, Algorithm):
-        name, given = type(name), name.settings()
+        given, name = name.settings(), type(name)
     if isinstance(name, type):
         name = next(
             (n for n, c in catalogue.CLASSES.items() if c is name), None

@@ -17,7 +17,7 @@ CELLS_BETWEEN_CLEARING = 64
 
 
 def run_locally(cells: list[Cell], advance: Advance) -> Generator[Outcome]:
-    """Each cell's outcome, as it ends. Cells share the cores, so one compiles while another runs."""
+    """Each cell's outcome, as it ends. Cells share the cores, so one compiles as another runs."""
     cores = chunks.cores() if chunks.is_one_cpu(chunks.devices()) else 1
     stop = threading.Event()
 

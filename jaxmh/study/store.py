@@ -130,7 +130,9 @@ class Store:
                 columns[name].append(np.broadcast_to(value, len(arrays["fun"])))
             readers[algorithm, problem, dim] = functools.partial(self.read, key)
             origins.add(_origin(about))
-        runs = pd.DataFrame({n: np.concatenate(parts or [[]]) for n, parts in columns.items()})
+        runs = pd.DataFrame(
+            {n: np.concatenate(parts or [np.empty(0)]) for n, parts in columns.items()}
+        )
         if runs["peak_ratio"].isna().all():
             del runs["peak_ratio"]
         notes = tuple(manifest["notes"])

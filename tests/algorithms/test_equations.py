@@ -1,4 +1,4 @@
-"""Each algorithm's step against its paper's equations, worked in plain NumPy from the same draws."""
+"""Each algorithm's step against its paper's equations, worked in NumPy from the same draws."""
 
 import math
 

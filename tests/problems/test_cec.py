@@ -76,7 +76,7 @@ def test_gradients_float32_and_cuda(name):
     way = np.random.default_rng(1).normal(size=10)
     slopes = np.asarray(jax.jit(jax.vmap(jax.grad(problem)))(np.vstack([x, problem.minimizers])))
     assert np.isfinite(slopes).all()
-    # Two functions are rough down to steps near 1e-9, where rounding leaves a difference few digits.
+    # Two functions are rough down to steps near 1e-9, where a difference keeps few digits.
     step, tolerance = (2e-11, 0.05) if is_rough(name) else (1e-5, 1e-5)
     central = (values(problem, x + step * way) - values(problem, x - step * way)) / (2 * step)
     assert np.median(np.abs(central / (slopes[:-1] @ way) - 1)) < tolerance

@@ -242,7 +242,8 @@ from jaxmh.search import programs
 jax.config.update("jax_num_cpu_devices", {devices})
 used, finish = set(), programs.finish
 programs.finish = lambda job, states: used.update(states.seed.devices()) or finish(job, states)
-r = jaxmh.minimize(lambda x: ((x - 1.0) ** 2).sum(), [(-5, 5)] * 3, algorithm="de", budget=500, runs=51)
+f = lambda x: ((x - 1.0) ** 2).sum()
+r = jaxmh.minimize(f, [(-5, 5)] * 3, algorithm="de", budget=500, runs=51)
 print(len(used), *np.asarray(r.fun))
 """
 

@@ -1,1 +1,1 @@
-"""Adaptive differential evolution: the family's machinery once, and a short file for each variant."""
+"""Adaptive differential evolution: the family's machinery once, and a file for each variant."""

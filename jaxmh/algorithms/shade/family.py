@@ -159,7 +159,7 @@ class Shade(Shrinking):
     def _learned(
         self, state: Generation, trial: Trial, gain: Array, ranking: Array, run: Run
     ) -> Generation:
-        """The state with its memories updated. `ranking` is the order that the members will take."""
+        """The state with its memories updated. `ranking` is the order that the members take."""
         success = (gain > 0).any()
         return state._replace(
             scales=state.scales.written(lehmer(trial.memo.scale, gain), success),

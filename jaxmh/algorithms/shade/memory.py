@@ -1,4 +1,4 @@
-"""Success-history adaptation: drawing F and CR around remembered means, and learning those means."""
+"""Success-history adaptation: F and CR drawn around remembered means, which are learned."""
 
 from typing import Any, NamedTuple
 
@@ -26,14 +26,14 @@ class Memory(NamedTuple):
         return self.means[self.slot]
 
     def written(self, mean: Array, success: Array, barren: Any = None) -> "Memory":
-        """After a success, `mean` goes in and the ring turns; otherwise `barren`, if given, goes in."""
+        """After a success, `mean` goes in and the ring turns; otherwise any `barren` does."""
         entry = jnp.where(success, mean, self.oldest if barren is None else barren)
         means = jnp.where(jnp.arange(len(self.means)) == self.slot, entry, self.means)
         return Memory(means, (self.slot + success) % len(means))
 
 
 def positive_cauchy(rng: Random, centre: Array) -> Array:
-    """Cauchy(centre, 0.1) given that it is positive, by its inverse distribution and with no loop."""
+    """Cauchy(centre, 0.1) given that it is positive, by its inverse distribution."""
     # The cotangent of an angle between 0 and the one at which the draw would be 0.
     turns = (1 - rng.uniform(centre.shape)) * (0.25 + jnp.arctan(10 * centre) / (2 * np.pi))
     return jnp.maximum(centre + 0.1 * maths.cos2pi(turns) / maths.sin2pi(turns), 0)
@@ -60,6 +60,6 @@ def ratio(above: Array, below: Array, otherwise: Any, least: float = 0.0) -> Arr
 
 
 def lehmer(values: Array, gain: Array, otherwise: Any = 0.0, least: float = 0.0) -> Array:
-    """Σw·v² / Σw·v with the gains' shares as weights, or `otherwise` unless Σw·v exceeds `least`."""
+    """Σw·v² / Σw·v weighted by shares of the gain, or `otherwise` unless Σw·v exceeds `least`."""
     weighted = ratio(gain, maths.total(gain), 0) * values
     return ratio(maths.total(weighted * values), maths.total(weighted), otherwise, least)

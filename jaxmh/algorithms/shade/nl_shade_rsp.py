@@ -17,12 +17,13 @@ from jaxmh.core.settings import Probability, Range
 
 
 class NLSHADERSP(NLShade):
-    """NL-SHADE-RSP: L-SHADE with rank-based donors, two crossovers, and an adaptive use of the archive.
+    """NL-SHADE-RSP: L-SHADE with rank-based donors, two crossovers and adaptive archive use.
 
     Its population shrinks non-linearly from 30·D. As in its authors' code, M_F does not learn: it
     takes the generation's last draw of F, good or bad.
 
-    Source: Stanovov, Akhmedova and Semenkin (CEC 2021), following third parties' copies of their code.
+    Source: Stanovov, Akhmedova and Semenkin (CEC 2021), following third parties' copies of their
+    code.
 
     Standing: checked against runs of a reconstruction of its authors' code.
     """

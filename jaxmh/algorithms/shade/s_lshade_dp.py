@@ -33,8 +33,8 @@ class SLSHADEDP(LSHADE):
     coordinate for the first half of the budget and at a random CR after it. Each has its own M_F,
     and there is no M_CR. Its population shrinks from 100.
 
-    Source: Le Van Cuong, Nguyen Ngoc Bao, Nguyen Khanh Phuong and Huynh Thi Thanh Binh (GECCO 2022),
-    following their code and not their paper.
+    Source: Le Van Cuong, Nguyen Ngoc Bao, Nguyen Khanh Phuong and Huynh Thi Thanh Binh (GECCO
+    2022), following their code and not their paper.
 
     Standing: checked against its authors' runs.
 

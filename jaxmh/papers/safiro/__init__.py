@@ -1,4 +1,4 @@
-"""Ab Rahman, Ibrahim, Ab. Aziz, Zhao and Abdul Aziz (2018), on SAFIRO. The printed tables are theirs."""
+"""Ab Rahman et al. (2018), on SAFIRO. The printed tables are theirs."""
 
 import numpy as np
 import pandas as pd
@@ -58,7 +58,8 @@ def _beside_published(test: stats.Friedman | None, rank_table: str, holm_table: 
     header = ["pair", "published p", "significant", "jaxmh p", "significant", "verdict"]
     return [
         Table(
-            f"Table {rank_table}: mean ranks over {test.cases} functions; our χ² is {test.statistic:.2f}, with p = {test.p:.2g}",
+            f"Table {rank_table}: mean ranks over {test.cases} functions; our χ² is "
+            f"{test.statistic:.2f}, with p = {test.p:.2g}",
             ["", "published", "jaxmh"],
             ranks,
         ),

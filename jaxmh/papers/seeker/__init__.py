@@ -9,7 +9,7 @@ from jaxmh.analysis.results import Results, by_case
 from jaxmh.analysis.style import COLOURS, panels
 from jaxmh.core.random import Random, seed_words
 from jaxmh.papers import verdicts
-from jaxmh.papers.verdicts import NOT_RUN, Claim, complete, verdict
+from jaxmh.papers.verdicts import Claim, complete, on_most, verdict
 from jaxmh.study.cell import Cell
 
 RUNS = 100
@@ -30,14 +30,6 @@ def _judge_rate(function: str, algorithm: str, mean: str, std: str, ours: np.nda
     return verdict(mean, std, RUNS, ours, higher_wins=True, step=100)
 
 
-def _most(mask: pd.Series, needed: float) -> tuple[bool | None, str]:
-    return (
-        (mask.mean() >= needed, f"on {mask.sum()} of {len(mask)} functions")
-        if len(mask)
-        else NOT_RUN
-    )
-
-
 def _claims(runs: pd.DataFrame) -> list[Claim]:
     def leads(column: str, rivals: list[str], sign: int) -> pd.Series:
         table = sign * complete(by_case(runs, "mean", column), ["SeekA", *rivals])
@@ -45,17 +37,20 @@ def _claims(runs: pd.DataFrame) -> list[Claim]:
 
     always = complete(by_case(runs, "min", "strict"), ["SeekA"])["SeekA"] == 100
     return [
-        Claim("Seeker reaches an error of 1e-5 in every run, on every function", *_most(always, 1)),
         Claim(
-            "No rival succeeds more often, on any function", *_most(leads("success", RIVALS, -1), 1)
+            "Seeker reaches an error of 1e-5 in every run, on every function", *on_most(always, 1)
+        ),
+        Claim(
+            "No rival succeeds more often, on any function",
+            *on_most(leads("success", RIVALS, -1), 1),
         ),
         Claim(
             "Seeker uses the fewest evaluations on most functions (6 of 10 in Table 3)",
-            *_most(leads("nfev", RIVALS, 1), 0.51),
+            *on_most(leads("nfev", RIVALS, 1)),
         ),
         Claim(
             "Our question: on equal terms it still uses the fewest on most functions",
-            *_most(leads("nfev", EQUAL_RIVALS, 1), 0.51),
+            *on_most(leads("nfev", EQUAL_RIVALS, 1)),
         ),
     ]
 
@@ -87,7 +82,11 @@ def sections(results: Results) -> list[Section]:
     counts = verdicts.judged(published, ("evals_mean", "evals_std"), runs, "nfev", _judge)
     rates = verdicts.judged(published, ("success_rate", ""), runs, "success", _judge_rate)
     tables = {"Table 2, values": values, "Table 3, evaluations": counts, "Table 4, success": rates}
-    unlike = "The paper's comparison is not like for like: Seeker runs until it reaches its target, while its rivals stop on their own stall rules, hit or miss. Here all have the same budget and target."
+    unlike = (
+        "The paper's comparison is not like for like: Seeker runs until it reaches its target, "
+        "while its rivals stop on their own stall rules, hit or miss. Here all have the same "
+        "budget and target."
+    )
     equal = ["SeekA", *EQUAL_RIVALS]
     return [
         verdicts.overview(_claims(runs), tables),
@@ -95,7 +94,8 @@ def sections(results: Results) -> list[Section]:
             "Values",
             [
                 verdicts.RULE,
-                "SA, GA and PSO are forms fitted to the paper's columns. Its standard errors are its deviations over 10.",
+                "SA, GA and PSO are forms fitted to the paper's columns. Its standard "
+                "errors are its deviations over 10.",
                 verdicts.beside("Table 2: the final value, mean ± deviation", values),
             ],
         ),
@@ -107,7 +107,8 @@ def sections(results: Results) -> list[Section]:
             "Success",
             [
                 verdicts.beside(
-                    "Table 4: percent of runs with an error of at most 1e-5 for Seeker, and 0.1 for its rivals",
+                    "Table 4: percent of runs with an error of at most 1e-5 for Seeker, and "
+                    "0.1 for its rivals",
                     rates,
                 ),
                 _by_function(

@@ -1,4 +1,6 @@
-"""Pambudi and Kawamura (2022), "Novel Metaheuristic: Spy Algorithm". The printed tables are theirs."""
+"""Pambudi and Kawamura (2022), "Novel Metaheuristic: Spy Algorithm". The tables are theirs."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ from jaxmh.analysis.page import Block, Section, Table, shown
 from jaxmh.analysis.results import Results, by_case
 from jaxmh.papers import verdicts
 from jaxmh.papers.spy import figures
-from jaxmh.papers.verdicts import NOT_RUN, Claim, complete, verdict
+from jaxmh.papers.verdicts import Claim, complete, on_most, verdict
 from jaxmh.study.cell import Cell
 
 RUNS = 100
@@ -29,13 +31,6 @@ def _judge_peaks(function: str, algorithm: str, mean: str, std: str, ours: np.nd
     return verdict(mean, std, RUNS, ours, higher_wins=True, step=1 / peaks)
 
 
-def _on(mask: pd.Series) -> str:
-    names = [problem.partition("/")[2] for problem, _ in mask.index[mask]]
-    return f"{mask.sum()} of {len(mask)}" + (
-        f" ({', '.join(names)})" if 0 < len(names) < len(mask) else ""
-    )
-
-
 def _claims(runs: pd.DataFrame, differ: pd.DataFrame) -> list[Claim]:
     """The paper's conclusions, in the form that its own tables give them."""
     errors = complete(by_case(runs), RIVALS + SPIES)
@@ -49,23 +44,20 @@ def _claims(runs: pd.DataFrame, differ: pd.DataFrame) -> list[Claim]:
     first, large = errors["Spy1"] < errors["Spy2"], errors.index.get_level_values("dim") == 30
     tested = differ["p"] < stats.ALPHA
 
-    def most(mask: pd.Series, needed: float = 0.51) -> tuple[bool | None, str]:
-        return (mask.mean() >= needed, f"on {_on(mask)}") if len(mask) else NOT_RUN
-
     return [
         Claim(
             "A Spy variant has the least mean error on most functions (10 of 12 in Table 3)",
-            *most(leads),
+            *on_most(leads),
         ),
         Claim(
             "Both variants find more of the global optima than any rival, on every 2-D function",
-            *most(finds, 1),
+            *on_most(finds, 1),
         ),
-        Claim("Spy1 has less error than Spy2 on most 30-D functions", *most(first[large])),
-        Claim("Spy2 has less error than Spy1 on most 2-D functions", *most(~first[~large])),
+        Claim("Spy1 has less error than Spy2 on most 30-D functions", *on_most(first[large])),
+        Claim("Spy2 has less error than Spy1 on most 2-D functions", *on_most(~first[~large])),
         Claim(
             "The algorithms differ on every function, by Kruskal-Wallis at 5%",
-            *most(tested.set_axis(pd.MultiIndex.from_frame(differ[["problem", "dim"]])), 1),
+            *on_most(tested, 1),
         ),
         Claim(
             "The order of the run times (Table 6)",
@@ -77,7 +69,7 @@ def _claims(runs: pd.DataFrame, differ: pd.DataFrame) -> list[Claim]:
 
 def _pairs(runs: pd.DataFrame) -> list[Block]:
     ours = stats.games_howell(runs).set_index(["problem", "algorithm", "rival"])["p"]
-    rows = []
+    rows: list[list[Any]] = []
     published = verdicts.printed(__file__, "statistics.csv")
     for row in sorted(
         published.itertuples(), key=lambda row: int(row.function.partition("_")[0][1:])
@@ -101,7 +93,9 @@ def _pairs(runs: pd.DataFrame) -> list[Block]:
         )
     tones = [row[-1].tone for row in rows]
     return [
-        f"A p-value agrees when it is on the same side of 5% as the published one: {tones.count('good')} agree, {tones.count('bad')} differ, and {tones.count('muted')} are not comparable.",
+        "A p-value agrees when it is on the same side of 5% as the published one: "
+        f"{tones.count('good')} agree, {tones.count('bad')} differ, and "
+        f"{tones.count('muted')} are not comparable.",
         Table(
             "Table 4: Games-Howell p-values",
             ["function", "pair", "published", "jaxmh", "verdict"],
@@ -129,7 +123,8 @@ def _times(runs: pd.DataFrame) -> list[Block]:
         for ((_, dim), row), test in zip(means.iterrows(), p, strict=True)
     ]
     return [
-        "Runs are made together, so each function gives one time: its total, once compiled, over its runs. These belong to this machine, and do not compare with the paper's.",
+        "Runs are made together, so each function gives one time: its total, once compiled, "
+        "over its runs. These belong to this machine, and do not compare with the paper's.",
         Table("Milliseconds a run, pooled by dimension", ["", *means, "Kruskal-Wallis p"], rows),
         Table.of("Games-Howell on the run times", stats.games_howell(pooled), folded=True),
         figures.run_times(pooled),
@@ -145,7 +140,10 @@ def sections(results: Results) -> list[Section]:
         else []
     )
     differ = stats.kruskal_wallis(runs)
-    fitted = "GA, IHS and PSO are forms fitted to the paper's columns; the study file has their settings."
+    fitted = (
+        "GA, IHS and PSO are forms fitted to the paper's columns; the study file has their "
+        "settings."
+    )
     return [
         verdicts.overview(
             _claims(runs, differ), {"Table 3, errors": errors, "Table 5, peak ratios": peaks}
@@ -163,7 +161,8 @@ def sections(results: Results) -> list[Section]:
             "Peak ratios",
             [
                 verdicts.beside(
-                    "Table 5: the share of the global optima with a member of the last population within 0.1",
+                    "Table 5: the share of the global optima with a member of the last "
+                    "population within 0.1",
                     peaks,
                 ),
                 *figures.shubert(results),

@@ -5,7 +5,7 @@ import pandas as pd
 
 from jaxmh import problems
 from jaxmh.analysis import measures, plots
-from jaxmh.analysis.landscapes import draw_contours, gallery
+from jaxmh.analysis.landscapes import draw_contours, draw_points, gallery
 from jaxmh.analysis.page import Picture
 from jaxmh.analysis.results import Results
 from jaxmh.analysis.style import COLOURS, finish, fit_scale, panels
@@ -56,18 +56,19 @@ def shubert(results: Results) -> list[Picture]:
     figure, axes = panels(titles, columns=3, height=3.1)
     for panel, population, hits in zip(axes, populations, found, strict=True):
         draw_contours(panel, problem)
-        panel.scatter(
-            *problem.minimizers[hits].T,
+        draw_points(
+            panel,
+            problem.minimizers[hits],
             s=70,
             facecolors="none",
             edgecolors=COLOURS[0],
             linewidths=1.6,
             label="found",
         )
-        panel.scatter(
-            *problem.minimizers[~hits].T, s=30, marker="x", color=COLOURS[1], label="missed"
+        draw_points(
+            panel, problem.minimizers[~hits], s=30, marker="x", color=COLOURS[1], label="missed"
         )
-        panel.scatter(*population.T, s=7, color="black", label="member")
+        draw_points(panel, population, s=7, color="black", label="member")
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
     )

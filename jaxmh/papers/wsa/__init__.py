@@ -1,4 +1,4 @@
-"""The walk-spread paper (2023), DOI 10.22266/ijies2023.1031.24. The printed tables are its authors'."""
+"""The walk-spread paper (2023), DOI 10.22266/ijies2023.1031.24. The tables are its authors'."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from jaxmh.analysis.page import Block, Picture, Section, Table
 from jaxmh.analysis.report import means_table
 from jaxmh.analysis.results import Results, by_case
 from jaxmh.papers import verdicts
-from jaxmh.papers.verdicts import NOT_RUN, Claim, complete, verdict
+from jaxmh.papers.verdicts import NOT_RUN, Claim, Outcome, complete, on_most, verdict
 from jaxmh.study.cell import Cell
 
 RUNS = 30  # assumed: the paper does not say
@@ -45,7 +45,7 @@ def _wins(means: pd.DataFrame, rivals: list[str]) -> pd.Series:
     return means[rivals].gt(means["WSA"], axis=0).sum()
 
 
-def _lead(means: pd.DataFrame, rivals: list[str]) -> tuple[bool | None, str]:
+def _lead(means: pd.DataFrame, rivals: list[str]) -> Outcome:
     means = complete(means, ["WSA", *rivals])
     if means.empty:
         return NOT_RUN
@@ -54,10 +54,9 @@ def _lead(means: pd.DataFrame, rivals: list[str]) -> tuple[bool | None, str]:
     return wins.min() > len(means) / 2, f"wins out of {len(means)}: {counts}"
 
 
-def _gain(means: pd.DataFrame, variant: str) -> tuple[bool | None, str]:
+def _gain(means: pd.DataFrame, variant: str) -> Outcome:
     means = complete(means, ["WSA", f"WSA, {variant}"])
-    better = means[f"WSA, {variant}"] < means["WSA"]
-    return (better.mean() > 0.5, f"on {better.sum()} of {len(better)}") if len(better) else NOT_RUN
+    return on_most(means[f"WSA, {variant}"] < means["WSA"])
 
 
 def _claims(means: pd.DataFrame, shifted: pd.DataFrame) -> list[Claim]:
@@ -125,7 +124,10 @@ def sections(results: Results) -> list[Section]:
     )
     claims = _claims(by_case(runs), by_case(results.runs[~own]))
     equal = runs[runs["algorithm"].isin(["WSA", *EQUAL_RIVALS])]
-    unequal = "The paper gives every algorithm 10 iterations, and so WSA 3 to 11 times its rivals' evaluations. Here all have 605."
+    unequal = (
+        "The paper gives every algorithm 10 iterations, and so WSA 3 to 11 times its rivals' "
+        "evaluations. Here all have 605."
+    )
     return [
         verdicts.overview(
             claims, {"Tables 3 to 5, values": values, "Tables 7 to 9, sweeps": sweeps}
@@ -135,7 +137,8 @@ def sections(results: Results) -> list[Section]:
             "Values",
             [
                 verdicts.RULE,
-                "MLBO and ALO are reconstructions, GSO is unverified, and POA and ZOA are fitted to the paper's columns.",
+                "MLBO and ALO are reconstructions, GSO is unverified, and POA and ZOA are "
+                "fitted to the paper's columns.",
                 *_standing(runs, RIVALS, main),
                 verdicts.beside("Tables 3 to 5: the final value, mean ± deviation", values),
             ],

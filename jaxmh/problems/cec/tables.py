@@ -1,6 +1,6 @@
 """What each function of each suite is made of."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Simple(NamedTuple):
@@ -38,11 +38,11 @@ def hybrid(**shares: float) -> Hybrid:
     return Hybrid(tuple(shares.items()))
 
 
-def composition(*parts: tuple[str | Recipe, float, float, float]) -> Composition:
+def composition(*parts: tuple[Any, float, float, float]) -> Composition:
     """From (function, λ, σ, β) for each component."""
     return Composition(
         tuple(Component(Simple(f) if isinstance(f, str) else f, *rest) for f, *rest in parts)
-    )  # type: ignore[arg-type]
+    )
 
 
 _CEC2014: dict[int, Recipe] = {

@@ -1,0 +1,89 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from jaxmh.analysis.page import Picture, Table, html
+from jaxmh.papers import reproduce
+from jaxmh.papers.verdicts import verdict
+from jaxmh.study import audit, runner
+
+SAMPLE = np.tile([9.0, 11.0], 50)  # mean 10, deviation 1
+
+
+@pytest.mark.parametrize(
+    ("mean", "std", "expected"),
+    [
+        ("10.30", "1", "agrees"),  # t = 2.1
+        ("10.50", "1", "better"),  # t = 3.5
+        ("9.50", "1", "worse"),
+        ("9.50", "5", "agrees"),  # their spread allows it
+        ("9.60", "", "worse"),  # ours stands in
+        ("1.1E+01", "1", "better"),
+        ("1E+01", "0.0", "agrees"),
+    ],
+)
+def test_the_rule(mean, std, expected):
+    assert verdict(mean, std, 100, SAMPLE) == expected
+
+
+def test_the_rule_allows_for_rounding_but_not_in_a_share():
+    assert verdict("300.0", "0.0", 51, np.full(51, 300.04)) == "agrees"
+    assert verdict("300.0", "0.0", 51, np.full(51, 300.06)) == "worse"
+    assert verdict("1", "", 100, np.full(100, 0.75), higher_wins=True, step=0.25) == "worse"
+    assert verdict("0.99", "", 100, np.ones(100), higher_wins=True, step=0.5) == "agrees"
+
+
+@pytest.mark.parametrize(
+    ("paper", "cells", "problem", "algorithms"),
+    [
+        ("spy", 60, "spy/f11", ["GA", "IHS", "PSO", "Spy1", "Spy2"]),
+        ("safiro", 300, "cec2014/F3", ["SAFIRO"]),
+        ("wsa", 450, "wsa/f16", ["WSA", "ZOA"]),
+        ("seeker", 70, "seeker/f4", ["SeekA", "PSO"]),
+    ],
+)
+def test_a_part_of_each_paper_runs_and_reports(paper, cells, problem, algorithms, tmp_path):
+    with reproduce.planned(paper, 2, quick=False) as plan:
+        assert len(plan.cells) == cells
+        part = [
+            cell for cell in plan.cells if cell.problem == problem and cell.algorithm in algorithms
+        ]
+        results, failures = runner.execute(plan._replace(cells=part), tmp_path, print, False)
+    page = reproduce.page(paper, results)
+    blocks = [block for section in page.sections for block in section.blocks]
+    first_table = next(b for b in blocks if isinstance(b, Table) and b.header[-1] == "verdict")
+    assert failures == 0
+    assert {row[1] for row in first_table.rows} == set(algorithms)
+    assert "2 runs, not" in page.warnings[0]
+    assert html(page).count("<img") == sum(isinstance(block, Picture) for block in blocks)
+
+
+def made_up_audit(shifted, moved):
+    noise, factors = (
+        np.linspace(1, 2, 30),
+        dict(zip(audit.PLACES, (1, shifted, moved), strict=True)),
+    )
+    rows = [
+        (name, f"{function}, {place}", error)
+        for name in ("mine", audit.BASELINE)
+        for function in audit.FUNCTIONS
+        for place in audit.PLACES
+        for error in noise * (factors[place] if name == "mine" else 1e6)
+    ]
+    return pd.DataFrame(rows, columns=["algorithm", "problem", "error"])
+
+
+@pytest.mark.parametrize(
+    ("shifted", "moved", "words"),
+    [(3, 1, "No bias"), (99, 1, "middle of the box"), (99, 99, "the origin")],
+)
+def test_the_audit_names_the_kind_of_bias(shifted, moved, words):
+    assert words in audit.verdict(audit.findings(made_up_audit(shifted, moved)))
+
+
+@pytest.mark.parametrize(("name", "words"), [("zoa", "Biased"), ("de", "No bias")])
+def test_the_audit_end_to_end(name, words, tmp_path, monkeypatch):
+    monkeypatch.setattr(audit, "FUNCTIONS", {"sphere": 100, "griewank": 600})
+    with runner.planned(audit.study(name, {}, 10, 1_500, 10), "audit") as plan:
+        results, _ = runner.execute(plan, tmp_path, print, False)
+    assert words in html(audit.page(results))
