@@ -1,6 +1,7 @@
 """The algorithms by name."""
 
 import inspect
+import math
 import re
 from typing import Any
 
@@ -88,6 +89,14 @@ def facts(name: str) -> dict[str, str]:
     paragraphs = [" ".join(p.split()) for p in (inspect.getdoc(CLASSES[name]) or "").split("\n\n")]
     labelled = (re.fullmatch("(Source|Standing|Bias): (.*)", p) for p in paragraphs)
     return {"Summary": paragraphs[0]} | {match[1]: match[2] for match in labelled if match}
+
+
+def scaled_to_budget(algorithm: Algorithm, dim: int, budget: int) -> Algorithm:
+    """Its authors' population is for 10,000 evaluations a dimension; scale it by the root."""
+    share = math.sqrt(min(1, budget / (10_000 * dim)))
+    return algorithm.replace(
+        population=max(8, round(share * algorithm.sized(dim, budget).population))
+    )
 
 
 def default(dim: int, budget: int) -> Algorithm:

@@ -70,10 +70,10 @@ def test_the_ranks_of_the_safiro_papers_means():
     assert (test.ranks["GA"], test.statistic) == pytest.approx((3.2, 31.29), abs=0.005)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 10**6))
 def test_the_tests_agree_with_peers_on_data_with_ties(seed):
-    data = np.random.default_rng(seed).integers(0, 4, (3, 12)) + np.array([[0.0], [1], [0]])
+    data = np.random.default_rng(seed).integers(0, 4, (3, 30)) + np.array([[0.0], [1], [0]])
     across, within = (
         table(a=data[0], b=data[1], c=data[2]),
         table(a=[data[0]], b=[data[1]], c=[data[2]]),

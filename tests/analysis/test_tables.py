@@ -1,3 +1,5 @@
+import csv
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -80,7 +82,7 @@ def test_any_label_and_number_survive_and_no_cell_is_a_formula(tmp_path_factory,
     text = tables.to_csv(
         pd.DataFrame({"algorithm": [label], "problem": "f", "value": value, "error": np.nan})
     )
-    assert text.splitlines()[1].lstrip('"')[0] not in "=+-@"
+    assert next(csv.reader(text.splitlines()[1:]))[0][0] not in "=+-@"
     runs = read(tmp_path_factory.mktemp("t"), text)
     assert runs["algorithm"][0] == label
     np.testing.assert_equal(runs["value"][0], value)

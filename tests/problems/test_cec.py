@@ -19,9 +19,7 @@ minionpy = pytest.importorskip("minionpy")
 
 NAMES = [name for suite in tables.SUITES for name in problems.names(suite)]
 REFERENCE = os.environ.get("JAXMH_REFERENCE")
-ORIGIN = pd.read_csv(
-    Path(__file__).with_name("cec2021_origin.csv"), comment="#", float_precision="round_trip"
-)
+ORIGIN = pd.read_csv(Path(__file__).with_name("cec2021_origin.csv"), comment="#")
 SWITCHES = ("bias", "shift", "rotation")
 
 

@@ -1,0 +1,56 @@
+"""Rewrite the generated parts of the docs, which stand between markers, and the gallery."""
+
+import re
+from pathlib import Path
+
+import jax
+
+from jaxmh import algorithms, problems
+from jaxmh.analysis.export import markdown
+from jaxmh.analysis.landscapes import gallery
+from jaxmh.analysis.page import Table
+from jaxmh.cli import listing
+from jaxmh.problems.catalogue import CLASSIC, SUITES, dims_of
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+
+def settings_table() -> Table:
+    rows = []
+    for name in algorithms.names():
+        algorithm = algorithms.get(name)
+        settings = ", ".join(f"{key}={value}" for key, value in algorithm.settings().items())
+        rows.append(
+            [
+                name,
+                type(algorithm).__name__,
+                algorithms.catalogue.facts(name).get("Source", ""),
+                settings,
+            ]
+        )
+    return Table("", ["name", "class", "source", "settings"], rows, prose=True)
+
+
+def main() -> None:
+    parts = {
+        "algorithms": markdown(listing.algorithm_table()),
+        "settings": markdown(settings_table()),
+        "classic": markdown(listing.problem_table()),
+        "suites": markdown(listing.suite_table()),
+        "members": "\n".join(f"### {s}\n\n{markdown(listing.problem_table(s))}" for s in SUITES),
+    }
+    for page in DOCS.glob("*.md"):
+        text = page.read_text("utf-8")
+        marked = r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)"
+        page.write_text(
+            re.sub(marked, lambda m: f"{m[1]}\n{parts[m[2]]}\n{m[3]}", text, flags=re.DOTALL),
+            "utf-8",
+        )
+    flat = [name for name in [*CLASSIC, *SUITES["cec2022"]] if 2 in dims_of(name)]
+    figure = gallery({name: problems.get(name, 2) for name in flat}, columns=7)
+    figure.savefig(DOCS / "landscapes.jpg", dpi=120)
+
+
+if __name__ == "__main__":
+    jax.config.update("jax_enable_x64", True)
+    main()
