@@ -81,7 +81,8 @@ def _check_step_by_step(
         turn = turn.told([f(x) for x in turn.points()])
         for path, leaf in jax.tree.leaves_with_path(turn.state.inner):
             where = f"state{jax.tree_util.keystr(path)}"
-            _require(not np.isnan(leaf).any(), f"{where} became NaN; look for 0/0, or overflow")
+            poisoned = jnp.issubdtype(leaf.dtype, np.floating) and np.isnan(leaf).any()
+            _require(not poisoned, f"{where} became NaN; look for 0/0, or overflow")
     result = turn.result()
     stopped = turn.state.iteration <= task.budget  # by its own rule, and not for lack of proposals
     _require(
@@ -136,15 +137,16 @@ def _check_purity(task: Task) -> None:
 def _compiling_nothing() -> Iterator[None]:
     compiled = []
 
-    def listen(event: str, duration_secs: float, **_: Any) -> None:
-        compiled.append(event.endswith("jaxpr_to_mlir_module_duration"))
+    def listen(event: str, duration_secs: float, **about: Any) -> None:
+        if event.endswith("jaxpr_to_mlir_module_duration"):
+            compiled.append(about.get("fun_name"))
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
         yield
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
-    _require(not any(compiled), "a new seed, args, bounds or rate compiled again")
+    _require(not compiled, f"a new seed, args, bounds or rate compiled {compiled} again")
 
 
 def _check_compiled_runs(algorithm: Algorithm, budget: int) -> None:

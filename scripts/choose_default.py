@@ -34,7 +34,7 @@ NAMES = [n for s in ("cec2017", "cec2022") for n in jaxmh.problems.names(s) if n
 MINIMA = [jaxmh.problems.get(name, DIM).minimum for name in NAMES]
 
 
-@functools.cache
+@functools.lru_cache(maxsize=1)  # its functions share their data, so only the newest may be used
 def cpp(index: int) -> Callable[[list[list[float]]], list[float]]:
     return getattr(minionpy, f"{NAMES[index][:7].upper()}Functions")(int(NAMES[index][9:]), DIM)
 

@@ -14,7 +14,7 @@ from jaxmh.core.random import Random
 from jaxmh.core.ranking import leading_order
 from jaxmh.core.settings import Range
 
-_MARGIN = 0.05  # of the box's width, over which `_folded` bends
+_MARGIN = 0.01  # of the box's width, over which `_folded` bends
 
 
 class Rates(NamedTuple):
@@ -181,9 +181,12 @@ def _adapted(g: Gaussian, z: Array, ranking: Array) -> Gaussian:
     covariance = (
         kept * g.covariance + r.rank_one * jnp.outer(shape_path, shape_path) + r.rank_mu * spread
     )
+    # Any wider, and samples would come from the box's mirror images, which are other basins.
+    widest = 1 / (3 * jnp.sqrt(jnp.diag(covariance).max()))
+    step = g.step * jnp.exp(jnp.minimum(1, r.step_path / r.damping * (length - 1)))
     return g._replace(
         mean=g.mean + g.step * y_mean,
-        step=g.step * jnp.exp(jnp.minimum(1, r.step_path / r.damping * (length - 1))),
+        step=jnp.minimum(step, widest),
         covariance=covariance,
         factor=lax.linalg.cholesky(covariance),
         step_path=step_path,
@@ -202,9 +205,7 @@ def _watched(g: Gaussian, best: Array, median: Array, worst: Array) -> Gaussian:
 
 
 def _is_spent(g: Gaussian, run: Run) -> Array:
-    """Whether this start has converged, stagnated, diverged, or lost its covariance to rounding."""
+    """Whether this start has converged, stagnated, or lost its covariance to rounding."""
     reach = g.step * jnp.sqrt(jnp.where(run.width > 0, jnp.diag(g.covariance), 0).max())
-    healthy = (
-        (reach > 4 * np.finfo(reach.dtype).eps) & (reach < 1e3) & (jnp.diag(g.factor) > 0).all()
-    )
+    healthy = (reach > 4 * np.finfo(reach.dtype).eps) & (jnp.diag(g.factor) > 0).all()
     return ~healthy | (g.flat >= 10) | (g.stagnant > 120 + 30 * run.dim // g.rates.size)

@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array
 
 from jaxmh.core import maths
-from jaxmh.core.loops import in_blocks, stored
+from jaxmh.core.loops import BLOCK, in_blocks, stored
 
 # Counting is quadratic but vectorises; XLA's sort does not, and wins only above this size.
 _MOST_TO_COUNT = 256
@@ -35,7 +35,7 @@ def leading_order(values: Array, count: Array) -> Array:
     """As `order`, for the first `count` values only, and at a cost in proportion to them."""
     index = jnp.arange(len(values), dtype=np.int32)
     values = stored(jnp.where(index < count, values, np.inf))
-    if len(values) > 4 * _MOST_TO_COUNT:
+    if not 2 * BLOCK < len(values) <= 4 * _MOST_TO_COUNT:
         return order(values)
     leading = in_blocks(
         lambda rows: _count_ahead(values, stored(values[rows]), rows), count, len(values)

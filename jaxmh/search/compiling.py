@@ -6,13 +6,11 @@ from typing import Any
 
 import jax
 
-# What JAX 0.12 does on a CPU by itself, 0.10 must be asked for.
-_CPU_OPTIONS_OF_0_10 = {
-    # Of its two code generators the older compiles in half the time, and its code is no slower.
-    "xla_cpu_use_fusion_emitters": False,
-    # This pass drops the barriers of `stored` before fusion has seen them.
-    "xla_disable_hlo_passes": "cse_barrier_expander",
-}
+# What JAX 0.12 does on a CPU by itself, 0.10 must be asked for. Of its two code generators the
+# older compiles in half the time, and its code is no slower.
+_OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False}
+# And this pass would drop the barriers of `stored` before fusion has seen them.
+_KEEP_BARRIERS = {"xla_disable_hlo_passes": "cse_barrier_expander"}
 
 
 class Program:
@@ -20,13 +18,35 @@ class Program:
 
     def __init__(self, function: Callable[..., Any], **jit_options: Any) -> None:
         self._function, self._jit_options = function, jit_options
+        self._too_small: set[Any] = set()
+
+    def _jit(self, options: dict[str, Any]) -> Any:
+        tuned = jax.__version_info__[:2] == (0, 10) and jax.default_backend() == "cpu"
+        return jax.jit(
+            self._function, compiler_options=options if tuned else None, **self._jit_options
+        )
 
     @functools.cached_property
     def jitted(self) -> Any:
         """Made on first use, because asking for the backend starts it."""
-        tuned = jax.__version_info__[:2] == (0, 10) and jax.default_backend() == "cpu"
-        options: Any = _CPU_OPTIONS_OF_0_10 if tuned else None
-        return jax.jit(self._function, compiler_options=options, **self._jit_options)
+        return self._jit(_OLDER_GENERATOR | _KEEP_BARRIERS)
+
+    @functools.cached_property
+    def _without_barriers(self) -> Any:
+        return self._jit(_OLDER_GENERATOR)
 
     def __call__(self, *args: Any) -> Any:
-        return self.jitted(*args)
+        if not (self._too_small and _signature(args) in self._too_small):
+            try:
+                return self.jitted(*args)
+            except jax.errors.JaxRuntimeError as error:
+                # XLA makes one kernel of a loop over under a kilobyte, which can hold no barrier.
+                if "opt-barrier" not in str(error):
+                    raise
+                self._too_small.add(_signature(args))
+        return self._without_barriers(*args)
+
+
+def _signature(args: Any) -> Any:
+    leaves, structure = jax.tree.flatten(args)
+    return structure, tuple(map(jax.typeof, leaves))

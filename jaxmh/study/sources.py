@@ -108,7 +108,7 @@ def load(path: str) -> tuple[Any, str]:
             digests = {
                 m: hashlib.sha256(file.read_bytes()).hexdigest() for m, file in sources.items()
             }
-            if any(_loaded.get(module, digest) != digest for module, digest in digests.items()):
+            if any(_is_stale(m, file, digests[m]) for m, file in sources.items()):
                 _forget(sources)
             _loaded.update(digests)
             thing = getattr(_import(_module_name(path)), path.partition(":")[2])
@@ -117,6 +117,13 @@ def load(path: str) -> tuple[Any, str]:
     if not sources:  # a notebook has no file to compare, so its results are never taken as current
         return thing, f"unsaved-{uuid.uuid4().hex}"
     return thing, hashlib.sha256(repr(sorted(digests.items())).encode()).hexdigest()[:16]
+
+
+def _is_stale(module: str, file: Path, digest: str) -> bool:
+    if module in _loaded:
+        return _loaded[module] != digest
+    # If the user imported it themselves, there is no telling what has been edited since.
+    return module in sys.modules
 
 
 def _forget(sources: dict[str, Path]) -> None:

@@ -13,6 +13,7 @@ from jaxmh.core.checks import unknown, whole_number
 from jaxmh.core.files import read_text
 
 MOST_BYTES = 1_000_000
+_LOOKALIKES = {"curly quotes": "“”‘’", "no-break spaces": "\u00a0\u202f"}
 
 
 def _whole(least: int) -> Any:
@@ -133,5 +134,6 @@ def read(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = " It has curly quotes; TOML takes straight ones." * any(q in text for q in "“”‘’")
+        odd = [name for name, marks in _LOOKALIKES.items() if set(marks) & set(text)]
+        hint = f" It has {' and '.join(odd)}; TOML takes plain ones." if odd else ""
         raise ValueError(f"{path} is not valid TOML: {error}.{hint}") from None

@@ -69,7 +69,7 @@ def test_the_archive_fills_and_then_overwrites(worse_only):
     roomy, tight = admit(jnp.int32(30)), admit(jnp.int32(5))
     assert (roomy.size, tight.size) == (18, 5)
     assert roomy.entries.x[:18, 0].tolist() == list(range(0, 35, 2))
-    assert 34 in tight.entries.x[:5]
+    assert 34 in tight.entries.x[:5, 0].tolist()
     assert np.array_equal(tight.entries.x[:, 0], -tight.entries.fun)
 
 
