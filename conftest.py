@@ -1,12 +1,17 @@
 """Settings for the tests and the docstring examples."""
 
+import gc
+import importlib.metadata
 import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 # Nearly all the tests' time is compilation, of programs that then run for milliseconds.
-os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + " --xla_backend_optimization_level=0"
+_FLAGS = " --xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+if importlib.metadata.version("jaxlib").startswith("0.10."):
+    _FLAGS += " --xla_cpu_use_fusion_emitters=false"
+os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + _FLAGS
 _CACHE = tempfile.TemporaryDirectory()  # for the commands that tests start
 os.environ |= {"JAX_ENABLE_X64": "1", "XDG_CACHE_HOME": _CACHE.name}
 
@@ -18,6 +23,12 @@ hypothesis.settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=30, database=None
 )
 hypothesis.settings.load_profile("quick")
+
+
+def pytest_collection_finish() -> None:
+    """Tracing makes objects by the million; do not look through every module each time."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
 
 
 @pytest.fixture(params=["float32", "float64"])

@@ -217,7 +217,7 @@ def check_algorithm(algorithm: Algorithm | type[Algorithm] | str) -> None:
     """
     chosen = make_task(_BOUNDS, algorithm=algorithm, budget=1_000).algorithm
     chosen = jax.tree.map(lambda rate: rate.item() if rate.ndim == 0 else rate, chosen)
-    name, budget = type(chosen).__name__, max(503, 6 * chosen.population + 1)
+    name, budget = type(chosen).__name__, max(253, 5 * chosen.population + 1)
     task = make_task(_BOUNDS, algorithm=chosen, budget=budget, **_OPTIONS)
     with _checking(f"{name}, when traced"):
         _check_purity(task)

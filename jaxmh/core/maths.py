@@ -107,3 +107,11 @@ def running_total(x: Array) -> Array:
 def count(flags: Array) -> Array:
     """How many are true along the last axis; a `total`, in the type that vectorises widest."""
     return total(flags.astype(np.float32)).astype(np.int32)
+
+
+def constant(array: np.ndarray, like: Array) -> np.ndarray:
+    """A long-lived NumPy array, to be used beside `like`.
+
+    JAX 0.10 remembers the precision in which it first met an array, so each precision gets its own.
+    """
+    return np.array(array, like.dtype)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.core.maths import dot, total
+from jaxmh.core.maths import constant, dot, total
 from jaxmh.core.problem import Problem
 
 Optimum = Callable[[int], tuple[float, np.ndarray]]  # the minimum and minimizers in a dimension
@@ -122,7 +122,8 @@ def _moved(
     """The function with its minimizer at `anchor` moved to `place`, and turned about it."""
 
     def moved(x: Array) -> Array:
-        z = anchor + (x - place if turn is None else dot(x - place, turn.T))
+        away = x - constant(place, x)
+        z = constant(anchor, x) + (away if turn is None else dot(away, turn.T))
         if not definition.confined:
             return definition.function(z)
         # What lies outside its own box must not come into view.

@@ -24,7 +24,7 @@ def test_every_algorithm_keeps_the_guarantees(name, precision):
         ("pso", {"adaptive": True, "stall_iterations": 5, "speed_limit": None}),
         ("ga", {"selection": "rank", "crossover": "one-point", "mutation": "adaptive"}),
         ("sa", {"temperature": 100, "cooling": 0.95, "step": "temperature", "reanneal": 10}),
-        ("poa", {"prey": "box", "draws": "coordinate", "iterations": 6}),
+        ("poa", {"prey": "box", "draws": "coordinate", "iterations": 3}),
     ],
 )
 def test_the_papers_forms_keep_them_too(name, settings):

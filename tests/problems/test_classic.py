@@ -172,3 +172,10 @@ def test_a_shift_is_seeded():
 def test_what_does_not_exist_is_refused_with_the_choices(name, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         problems.get(name, **options)
+
+
+def test_one_problem_serves_both_precisions():
+    problem = problems.get("sphere", 3, shift=True, rotation=True, seed=77)
+    with jax.enable_x64(False):
+        assert problem(problem.minimizers).dtype == np.float32
+    assert problem(problem.minimizers) == 0

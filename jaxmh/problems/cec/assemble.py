@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.core.maths import dot, log
+from jaxmh.core.maths import constant, dot, log
 from jaxmh.core.problem import Problem
 from jaxmh.problems.base import sphere
 from jaxmh.problems.cec import data, tables
@@ -28,13 +28,13 @@ def _simple(recipe: Simple, place: Placement, x: Array) -> Array:
     function, scale = BASES[recipe.base]
     rotate = functools.partial(_times, place.matrix if recipe.rotated else None)
     # The shift comes first: M·x − M·o would leave a residue that happycat's root magnifies.
-    z = (x - place.shift) * scale
+    z = (x - constant(place.shift, x)) * scale
     return lunacek(z, place.shift, rotate) if function is lunacek else function(rotate(z))
 
 
 def _hybrid(recipe: Hybrid, place: Placement, x: Array) -> Array:
     matrix = np.eye(len(x)) if place.matrix is None else place.matrix
-    y = _times(matrix[place.shuffle], x - place.shift)
+    y = _times(matrix[place.shuffle], x - constant(place.shift, x))
     value, start = jnp.zeros((), x.dtype), 0
     for name, share in recipe.shares:
         (function, scale), size = BASES[name], round(share * len(x))
@@ -55,7 +55,7 @@ def _composed(recipe: Composition, places: list[Placement], biased: bool, x: Arr
     values, log_weights = [], []
     for part, place in zip(recipe.components, places, strict=True):
         values.append(part.height * _single(part.function, place, x) + part.bias * biased)
-        d = sphere(x - place.shift)
+        d = sphere(x - constant(place.shift, x))
         nearness = -d / (2 * len(x) * part.reach**2) - log(jnp.where(d == 0, 1, d)) / 2
         log_weights.append(jnp.where(d == 0, math.log(1e99), nearness))
     # In logarithms the weights fit float32 too. Where all of them underflow in C, they are equal.
