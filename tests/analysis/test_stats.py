@@ -149,3 +149,8 @@ def test_peak_ratio_and_diversity():
     assert analysis.peak_ratio(population, np.array([[0, 0], [3, 3.2]])) == 0.5
     spread = measures.diversity(np.array([[[0.0], [2], [10]], [[1], [1], [6]]]))
     assert_allclose([spread, measures.exploration(spread)], [[10 / 3, 5 / 3], [1, 0.5]])
+
+
+def test_the_last_bits_make_no_difference():
+    runs = table(a=[np.full(30, 229.2843827)], b=[np.full(30, np.nextafter(229.2843827, 0))])
+    assert analysis.rank_sum(runs, "a")["outcome"].tolist() == ["tie"]
