@@ -76,8 +76,7 @@ def measure(cores: int, budget: int, runs: int, repeats: int) -> None:
 def scaling() -> None:
     header("cores", "budget", "runs", "seconds", "peak MB")
     for case in [
-        (1, BUDGET, RUNS, 9),
-        (2, BUDGET, RUNS, 9),
+        *[(1, BUDGET, RUNS, 9), (2, BUDGET, RUNS, 9)] * 3,
         (2, 10 * BUDGET, RUNS, 2),
         (2, BUDGET // 10, 10_000, 1),
     ]:

@@ -99,8 +99,7 @@ class _Lane:
                 )
             report(weight * (to_do - share), seconds if self.compiled else 0.0)
             to_do, self.compiled = share, True
-        # A copy, because a view would keep a device buffer alive for each small array.
-        return jax.tree.map(np.array, programs.finish(self.job, states))
+        return programs.finish(self.job, states)
 
 
 def run_all(job: programs.Job, runs: int, report: Report, threads: int | None) -> Result:
@@ -126,10 +125,13 @@ def run_all(job: programs.Job, runs: int, report: Report, threads: int | None) -
 
     def work(device: Any, index: int) -> None:
         with callers_settings(), contextlib.suppress(queue.Empty):
-            lane = _Lane(job, device, stop)
+            lane, last = _Lane(job, device, stop), None
             while not stop.is_set():
                 results[index] = lane.run(chunks[index], report, 1 / len(chunks))
-                index = waiting.get_nowait()
+                # Copied to the host a chunk late, so that the device is never waited for.
+                if last is not None:
+                    results[last] = jax.tree.map(np.array, results[last])
+                last, index = index, waiting.get_nowait()
 
     firsts = [waiting.get() for _ in lanes]
     if len(lanes) == 1:

@@ -9,8 +9,10 @@ import jax
 # What JAX 0.12 does on a CPU by itself, 0.10 must be asked for. Of its two code generators the
 # older compiles in half the time, and its code is no slower.
 _OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False}
-# And this pass would drop the barriers of `stored` before fusion has seen them.
-_KEEP_BARRIERS = {"xla_disable_hlo_passes": "cse_barrier_expander"}
+# This pass would split small loops over the cores, which already have a chunk of runs each.
+_SPLITTING = "cpu-parallel-task-assigner"
+# And this one would drop the barriers of `stored` before fusion has seen them.
+_DROPPING_BARRIERS = "cse_barrier_expander"
 
 
 class Program:
@@ -20,7 +22,8 @@ class Program:
         self._function, self._jit_options = function, jit_options
         self._too_small: set[Any] = set()
 
-    def _jit(self, options: dict[str, Any]) -> Any:
+    def _jit(self, *skipped: str) -> Any:
+        options: Any = _OLDER_GENERATOR | {"xla_disable_hlo_passes": ",".join(skipped)}
         tuned = jax.__version_info__[:2] == (0, 10) and jax.default_backend() == "cpu"
         return jax.jit(
             self._function, compiler_options=options if tuned else None, **self._jit_options
@@ -29,11 +32,11 @@ class Program:
     @functools.cached_property
     def jitted(self) -> Any:
         """Made on first use, because asking for the backend starts it."""
-        return self._jit(_OLDER_GENERATOR | _KEEP_BARRIERS)
+        return self._jit(_SPLITTING, _DROPPING_BARRIERS)
 
     @functools.cached_property
     def _without_barriers(self) -> Any:
-        return self._jit(_OLDER_GENERATOR)
+        return self._jit(_SPLITTING)
 
     def __call__(self, *args: Any) -> Any:
         if not (self._too_small and _signature(args) in self._too_small):
