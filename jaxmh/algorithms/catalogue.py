@@ -100,5 +100,5 @@ def scaled_to_budget(algorithm: Algorithm, dim: int, budget: int) -> Algorithm:
 
 
 def default(dim: int, budget: int) -> Algorithm:
-    """What `minimize` uses when no algorithm is named."""
-    return DE()
+    """What `minimize` uses when no algorithm is named; docs/choosing.md has the reasons."""
+    return scaled_to_budget(JSO(), dim, budget)
