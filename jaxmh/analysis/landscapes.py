@@ -25,7 +25,7 @@ def draw_contours(panel: Axes, problem: Problem, colours: str = "Greys") -> None
         x, y, depth, levels=14, cmap=colours, vmin=0, vmax=1.9 if colours == "Greys" else 1
     )
     panel.set_box_aspect(1)
-    panel.locator_params(nbins=4)
+    panel.locator_params(nbins=2)
 
 
 def gallery(problems: Mapping[str, Problem], columns: int = 4) -> Figure:
