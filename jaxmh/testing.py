@@ -153,8 +153,10 @@ def _check_compiled_runs(algorithm: Algorithm, budget: int) -> None:
     strays: list[bool] = []
 
     def note(outside: np.ndarray) -> np.ndarray:
-        strays.append(bool(np.any(outside)))
-        return np.asarray(outside)
+        # A callback is given JAX arrays, on which even `np.any` would compile something.
+        flags = np.asarray(outside)
+        strays.append(bool(flags.any()))
+        return flags
 
     def f(x: Array, bounds: Array) -> Array:
         # The callback sees every row, padding included.

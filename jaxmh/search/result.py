@@ -112,8 +112,8 @@ class Result:
                 lines["best x"] = _brief(self.best.x)
             lines["nfev"] = " to ".join(f"{n:,}" for n in sorted({nfev.min(), nfev.max()}))
             lines["status"] = ", ".join(f"{ending} ({n})" for ending, n in endings.most_common())
-        if np.any(self.nonfinite):
-            lines["nonfinite"] = f"{np.asarray(self.nonfinite, np.int64).sum():,} values"
+        if nonfinite := np.asarray(self.nonfinite, np.int64).sum():
+            lines["nonfinite"] = f"{nonfinite:,} values"
         title = "Result" if fun.ndim == 0 else f"Result of {fun.size:,} runs"
         return "\n".join([title, *(f"{name:>10}: {text}" for name, text in lines.items())])
 
