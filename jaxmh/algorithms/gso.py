@@ -8,6 +8,7 @@ from jax import Array
 from jaxmh.algorithms.sweeping import Sweeping
 from jaxmh.core import maths
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
+from jaxmh.core.loops import stored
 from jaxmh.core.random import Random
 from jaxmh.core.settings import NonNegative
 
@@ -43,11 +44,13 @@ class GSO(Sweeping):
         worst = jnp.where(me == 0, state.current.fun.argmax(), self.population)
         current = state.current.put(worst, state.current.take(rng.integers(1, self.population)))
         x = current.x[me]
+        (r1, r2), (r3, r4) = rng.pair(shape), rng.pair(shape)
         step = (
             100 * jnp.exp(-20 * self._time(run)) * state.step[me]
-            + 2 * rng.uniform(shape) * maths.cos(rng.uniform(shape)) * (state.members.x[me] - x)
-            + 2 * rng.uniform(shape) * maths.sin(rng.uniform(shape)) * (run.best.x - x)
-        ).clip(-limit, limit)
+            + 2 * r1 * maths.cos(r2) * (state.members.x[me] - x)
+            + 2 * r3 * maths.sin(r4) * (run.best.x - x)
+        )
+        step = stored(step.clip(-limit, limit))
         return Proposal(x + step, memo=(current, step))
 
     def update(self, state: Searchers, trial: Trial, rng: Random, run: Run) -> Searchers:

@@ -43,9 +43,8 @@ class GWO(Algorithm):
         x, a = state.members.x, 2 * (1 - (run.spent - self.population) / run.budget)
 
         def near(leader: Array) -> Array:
-            return leader - rng.uniform(x.shape, -a, a) * jnp.abs(
-                rng.uniform(x.shape, 0, 2) * leader - x
-            )
+            r1, r2 = rng.pair(x.shape)
+            return leader - a * (2 * r1 - 1) * jnp.abs(2 * r2 * leader - x)
 
         alpha, beta, delta = state.leaders
         return (near(alpha.x) + near(beta.x) + near(delta.x)) / 3

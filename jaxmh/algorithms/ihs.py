@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmh.core.algorithm import Algorithm, Population, Run, Trial
+from jaxmh.core.loops import stored
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, Probability, Range
 
@@ -44,13 +45,16 @@ class IHS(Algorithm):
     def propose(self, state: Population, rng: Random, run: Run) -> Array:
         shape, t = (1, run.dim), run.iteration / jnp.maximum(1, run.budget - self.population)
         pitch_rate = self.pitch_rate + (self.final_pitch_rate - self.pitch_rate) * t
-        bandwidth = self.bandwidth * (self.final_bandwidth / self.bandwidth) ** t
+        bandwidth = self.bandwidth * jnp.exp(t * jnp.log(self.final_bandwidth / self.bandwidth))
 
-        copied = jnp.take_along_axis(state.x, rng.integers(shape, self.population), axis=0)
-        move = rng.uniform(shape, -1, 1) * bandwidth * (run.width if self.relative else 1)
-        pitched = jnp.where(rng.coin(shape, pitch_rate), copied + move, copied)
-        remembered = rng.coin(shape if self.memory_coin == "coordinate" else (), self.memory_rate)
-        return jnp.where(remembered, pitched, run.sample(rng, 1))
+        (member, r), (pitch_lot, memory_lot) = rng.pair(shape), rng.pair(shape)
+        if self.memory_coin == "point":
+            memory_lot = rng.uniform()
+        rows = stored((member * self.population).astype(jnp.int32))
+        copied = stored(jnp.take_along_axis(state.x, rows, axis=0, mode="promise_in_bounds"))
+        move = (2 * r - 1) * bandwidth * (run.width if self.relative else 1)
+        pitched = jnp.where(pitch_lot < pitch_rate, copied + move, copied)
+        return jnp.where(memory_lot < self.memory_rate, pitched, run.lower + r * run.width)
 
     def update(self, state: Population, trial: Trial, rng: Random, run: Run) -> Population:
         return state.offered(jnp.argmax(state.fun)[None], trial)

@@ -51,10 +51,15 @@ def by_rank(rng: Random, count: Array, pressure: Array | float, *taken: Array) -
     return stored(jnp.minimum(rank.astype(jnp.int32), count - 1))
 
 
+def _lots(rng: Random, shape: tuple[int, ...]) -> Array:
+    """Uniform numbers from one long loop, which vectorises better than a short one for each row."""
+    return stored(rng.uniform(shape).ravel()).reshape(shape)
+
+
 def binomial_mask(rng: Random, rows: int, dim: int, rate: Array | float) -> Array:
     """The coordinates that a trial takes from its mutant: each at `rate`, and at least one."""
-    forced = rng.integers((rows, 1), dim) == jnp.arange(dim, dtype=jnp.int32)
-    return rng.coin((rows, dim), jnp.reshape(rate, (-1, 1))) | forced
+    forced = stored(rng.integers((rows, 1), dim)) == jnp.arange(dim, dtype=jnp.int32)
+    return _lots(rng, (rows, dim)) - forced < jnp.reshape(rate, (-1, 1))
 
 
 def exponential_mask(rng: Random, dim: int, rate: Array) -> Array:
@@ -72,7 +77,7 @@ def midpoint_repair(trial: Array, parent: Array, run: Run) -> Array:
 
 def redraw_repair(trial: Array, rng: Random, run: Run) -> Array:
     """A coordinate outside the box is drawn again, uniformly."""
-    return jnp.where(run.outside(trial), run.sample(rng, len(trial)), trial)
+    return jnp.where(run.outside(trial), run.lower + run.width * _lots(rng, trial.shape), trial)
 
 
 def directions(rng: Random, rows: int, dim: int) -> Array:

@@ -9,6 +9,7 @@ from jax import Array
 from jaxmh.algorithms.operators import redraw_repair
 from jaxmh.algorithms.stalling import Stalling, Watch
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
+from jaxmh.core.loops import stored
 from jaxmh.core.random import Random
 from jaxmh.core.ranking import ranks
 from jaxmh.core.settings import NonNegative, Range
@@ -80,14 +81,14 @@ class PSO(Stalling):
         else:
             inertia = state.adaptation.inertia
             guide = self._best_neighbours(own, state.adaptation.neighbours, rng)
-        shape = x.shape if self.draws == "coordinate" else (len(x), 1)
+        r1, r2 = rng.pair(x.shape if self.draws == "coordinate" else (len(x), 1))
         velocity = (
             inertia * state.velocity
-            + self.cognitive * rng.uniform(shape) * (own.x - x)
-            + self.social * rng.uniform(shape) * (guide - x)
+            + self.cognitive * r1 * (own.x - x)
+            + self.social * r2 * (guide - x)
         )
         limit = (_FASTEST if self.speed_limit is None else self.speed_limit) * run.width
-        velocity = jnp.clip(velocity, -limit, limit)
+        velocity = stored(jnp.clip(velocity, -limit, limit))
         x = x + velocity
         if self.walls == "absorb":
             velocity = jnp.where(run.outside(x), 0, velocity)

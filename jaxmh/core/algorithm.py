@@ -60,7 +60,7 @@ class Trial(NamedTuple):
     """A proposal, evaluated.
 
     Attributes:
-        x: The points, clipped to the box.
+        x: The points. Those that were evaluated are clipped to the box.
         fun: Their values, to be minimised. An evaluated row is always finite (NaN and infinity are
             replaced by the largest numbers), and any other row is infinite.
         memo: The proposal's memo.

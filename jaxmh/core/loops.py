@@ -77,27 +77,43 @@ def over_blocks(add: Callable[[Array, T], T], needed: Array, start: T) -> T:
     return lax.fori_loop(jnp.int32(0), blocks, next_block, start)
 
 
-def in_blocks(make: Callable[[Array], T], needed: Array, size: int) -> T:
-    """`size` rows, of which `make(rows)` gives the first `needed`. The rest are not to be read."""
-    make = jax.jit(make, inline=True)  # so that it is traced once
-    shapes, padded = jax.eval_shape(make, jnp.zeros(BLOCK, jnp.int32)), -(-size // BLOCK) * BLOCK
-    empty = jax.tree.map(lambda s: jnp.zeros((padded, *s.shape[1:]), s.dtype), shapes)
+def in_blocks(make: Callable[[Array], T], needed: Array, size: int, spare: Any = None) -> T:
+    """`size` rows, of which `make(rows)` gives the first `needed`. The rest are not to be read.
 
-    def add(rows: Array, stacked: T) -> T:
+    `make` may be asked for a row twice. A `spare` array is overwritten by its first result, which
+    saves clearing a new one.
+    """
+    make = jax.jit(make, inline=True)  # so that it is traced once
+    shapes, structure = jax.tree.flatten(jax.eval_shape(make, jnp.zeros(min(BLOCK, size), "int32")))
+    empty = [jnp.zeros((size, *shape.shape[1:]), shape.dtype) for shape in shapes]
+    start = jax.tree.unflatten(structure, empty if spare is None else [spare, *empty[1:]])
+    return rewritten(lambda rows, _: make(rows), needed, start)
+
+
+def rewritten(make: Callable[[Array, T], T], needed: Array, arrays: T) -> T:
+    """The arrays, with `make(rows, arrays)` in place of blocks that cover the first `needed`."""
+    size = len(jax.tree.leaves(arrays)[0])
+
+    def add(block: Array, so_far: T) -> T:
+        first = jnp.minimum(block[0], max(0, size - BLOCK))  # the last block overlaps
+
         def put(whole: Array, part: Array) -> Array:
             return lax.dynamic_update_slice_in_dim(
-                whole, part, rows[0], 0, allow_negative_indices=False
+                whole, part, first, 0, allow_negative_indices=False
             )
 
+        rows = first + jnp.arange(min(BLOCK, size), dtype=jnp.int32)
         # Stored first, because a loop that is fused into the update does not vectorise.
-        return jax.tree.map(put, stacked, stored(make(rows)))
+        return jax.tree.map(put, so_far, stored(make(rows, so_far)))
 
-    return jax.tree.map(lambda a: a[:size], over_blocks(add, needed, empty))
+    return over_blocks(add, needed, arrays)
 
 
 def stored(x: T) -> T:
-    """x, computed once and kept in memory.
+    """x, computed once and kept in memory of its own.
 
     XLA otherwise copies cheap arithmetic, random numbers included, into every loop that reads it.
+    The extra axis keeps x from overwriting one of its inputs, as such a loop does not vectorise.
     """
-    return lax.optimization_barrier(x)
+    lifted = jax.tree.map(lambda leaf: lax.expand_dims(leaf, [0]), x)
+    return jax.tree.map(lambda leaf: lax.squeeze(leaf, [0]), lax.optimization_barrier(lifted))

@@ -16,6 +16,7 @@ from jax.typing import ArrayLike
 __all__ = ["cos", "cos2pi", "log", "power", "sin", "sin2pi", "total"]
 
 _SINE_SERIES = [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10)]
+_ATAN_SERIES = [(-1) ** k / (2 * k + 1) for k in range(10)]
 _ATANH_SERIES = [2 / (2 * k + 1) for k in range(10)]
 
 
@@ -53,6 +54,13 @@ def sin(x: Array) -> Array:
 def cos(x: Array) -> Array:
     """cos(x)."""
     return cos2pi(x * (0.5 / math.pi))
+
+
+def arctan(x: Array) -> Array:
+    """arctan(x), for x whose square is finite."""
+    for _ in range(3):  # each pass halves the angle
+        x = x / (1 + jnp.sqrt(1 + x * x))
+    return 8 * _odd_series(_ATAN_SERIES, x)
 
 
 @jax.custom_jvp

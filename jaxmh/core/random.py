@@ -17,6 +17,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxmh.core import maths
+from jaxmh.core.loops import stored
 
 Shape = int | tuple[int, ...]
 
@@ -87,18 +88,23 @@ class Random:
     def fork(self, index: ArrayLike) -> "Random":
         """An independent stream for each whole number `index`, new at each call."""
         label = jnp.asarray(index).astype(self.seed.dtype)
+        parent = self._words(())
         if self.seed.dtype == np.uint64:
-            return Random(splitmix64(self._bits(()), label))
-        parent = threefry2x32(self.seed, self._positions(()), np.uint32(self._lane))
+            return Random(splitmix64(parent[0], label))
         return Random(jnp.stack(threefry2x32(parent, label, np.uint32(0))))
 
     def key(self) -> Array:
         """A new JAX key, for the distributions of `jax.random`."""
-        return jax.random.wrap_key_data(self._bits(2).astype(np.uint32), impl="threefry2x32")
+        return jax.random.wrap_key_data(self._words(2)[0].astype(np.uint32), impl="threefry2x32")
 
     def uniform(self, shape: Shape = (), low: Any = 0.0, high: Any = 1.0) -> Array:
         """Uniform in [low, high)."""
         return low + (high - low) * self._unit(shape)
+
+    def pair(self, shape: Shape = ()) -> tuple[Array, Array]:
+        """Two draws, uniform in [0, 1), at the price of one. They are independent to 32 bits."""
+        first, second = self._words(shape)
+        return _fraction(first), _fraction(second)
 
     def coin(self, shape: Shape = (), probability: ArrayLike = 0.5) -> Array:
         """True with the given probability."""
@@ -111,22 +117,24 @@ class Random:
 
     def normal(self, shape: Shape = ()) -> Array:
         """Standard normal, by the Box-Muller transform."""
-        radius = jnp.sqrt(-2 * maths.log(1 - self._unit(shape)))
-        return radius * maths.cos2pi(self._unit(shape))
-
-    def _positions(self, shape: Shape) -> Array:
-        size = math.prod(shape) if isinstance(shape, tuple) else shape
-        first, self._position = self._position, self._position + size
-        return (lax.iota(self.seed.dtype, size) + self.seed.dtype.type(first)).reshape(shape)
-
-    def _bits(self, shape: Shape) -> Array:
-        if self.seed.dtype == np.uint64:
-            return splitmix64(self.seed, self._positions(shape) + np.uint64(self._lane << 48))
-        return threefry2x32(self.seed, self._positions(shape), np.uint32(self._lane))[0]
+        u, turns = self.pair(shape)
+        return stored(jnp.sqrt(-2 * maths.log(1 - u)) * maths.cos2pi(turns))
 
     def _unit(self, shape: Shape) -> Array:
-        # Random mantissa bits under the exponent of 1.0 give a number in [1, 2).
-        bits = self._bits(shape)
-        one = np.float64(1) if bits.dtype == np.uint64 else np.float32(1)
-        mantissa = bits >> (np.finfo(one.dtype).nexp + 1)
-        return lax.bitcast_convert_type(mantissa | one.view(bits.dtype), one.dtype) - 1
+        return _fraction(self._words(shape)[0])
+
+    def _words(self, shape: Shape) -> tuple[Array, Array]:
+        size = math.prod(shape) if isinstance(shape, tuple) else shape
+        first, self._position = self._position, self._position + size
+        positions = (lax.iota(self.seed.dtype, size) + self.seed.dtype.type(first)).reshape(shape)
+        if self.seed.dtype == np.uint32:
+            return threefry2x32(self.seed, positions, np.uint32(self._lane))
+        bits = splitmix64(self.seed, positions + np.uint64(self._lane << 48))
+        return bits, (bits << 32) | (bits >> 32)
+
+
+def _fraction(bits: Array) -> Array:
+    # Random mantissa bits under the exponent of 1.0 give a number in [1, 2).
+    one = np.float64(1) if bits.dtype == np.uint64 else np.float32(1)
+    mantissa = bits >> (np.finfo(one.dtype).nexp + 1)
+    return lax.bitcast_convert_type(mantissa | one.view(bits.dtype), one.dtype) - 1

@@ -2,26 +2,23 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxmh.core import maths
-from jaxmh.core.loops import BLOCK, in_blocks, stored
+from jaxmh.core.loops import BLOCK, over_blocks, stored
 
 # Counting is quadratic but vectorises; XLA's sort does not, and wins only above this size.
-_MOST_TO_COUNT = 256
+_MOST_TO_COUNT = 1_024
 
 
 def ranks(values: Array) -> Array:
     """The place of each value, from 0 for the least. Of equal values the earlier comes first."""
     if len(values) > _MOST_TO_COUNT:
         return inverse(order(values))
-    return _count_ahead(values, values, jnp.arange(len(values), dtype=np.int32))
-
-
-def _count_ahead(values: Array, mine: Array, rows: Array) -> Array:
-    earlier = jnp.arange(len(values), dtype=np.int32) < rows[:, None]
-    ahead = (values < mine[:, None]) | (earlier & (values == mine[:, None]))
-    return maths.count(ahead)
+    if len(values) > 3 * BLOCK:
+        return _count_ahead(values, jnp.int32(len(values)))
+    earlier = np.tri(len(values), k=-1, dtype=bool)
+    return maths.count((values < values[:, None]) | (earlier & (values == values[:, None])))
 
 
 def order(values: Array) -> Array:
@@ -34,13 +31,36 @@ def order(values: Array) -> Array:
 def leading_order(values: Array, count: Array) -> Array:
     """As `order`, for the first `count` values only, and at a cost in proportion to them."""
     index = jnp.arange(len(values), dtype=np.int32)
-    values = stored(jnp.where(index < count, values, np.inf))
-    if not 2 * BLOCK < len(values) <= 4 * _MOST_TO_COUNT:
-        return order(values)
-    leading = in_blocks(
-        lambda rows: _count_ahead(values, stored(values[rows]), rows), count, len(values)
-    )
-    return inverse(jnp.where(index < count, leading, index))
+    values = jnp.where(index < count, values, np.inf)
+    if not 3 * BLOCK < len(values) <= 2 * _MOST_TO_COUNT:
+        return order(stored(values))
+    places = _count_ahead(values, count)
+
+    def place(rows: Array, so_far: Array) -> Array:
+        return so_far.at[jnp.where(rows < count, places[rows], rows)].set(rows, mode="drop")
+
+    return over_blocks(place, count, index)
+
+
+def _count_ahead(values: Array, count: Array) -> Array:
+    """For each value, how many come before it of those in the blocks that cover `count`."""
+    keys = stored(_whole_keys(values))
+    padded = jnp.pad(keys, (0, BLOCK), constant_values=np.iinfo(keys.dtype).max)
+
+    def add(rows: Array, ahead: Array) -> Array:
+        others, after = stored(padded[rows]), jnp.arange(len(keys), dtype=keys.dtype) - rows[0]
+        for k in range(BLOCK):  # unrolled, so that the loop which vectorises is the long one
+            ahead += others[k] < keys + (after > k)
+        return stored(ahead)
+
+    return over_blocks(add, count, jnp.zeros_like(keys)).astype(np.int32)
+
+
+def _whole_keys(values: Array) -> Array:
+    """Integers in the same order, so that "at most" is "less than, plus one"."""
+    values = jnp.asarray(values, float)
+    size = lax.bitcast_convert_type(jnp.abs(values), jnp.result_type(int))
+    return jnp.where(values < 0, -size, size)
 
 
 def true_rows(flags: Array) -> tuple[Array, Array]:

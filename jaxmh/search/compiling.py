@@ -1,6 +1,7 @@
 """`jit` for the programs that the host calls directly, which alone may carry compiler options."""
 
 import functools
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,9 @@ _SPLITTING = "cpu-parallel-task-assigner"
 # And this one would drop the barriers of `stored` before fusion has seen them.
 _DROPPING_BARRIERS = "cse_barrier_expander"
 
+# LLVM's higher levels take a third longer to compile, and make nothing faster.
+_LEVEL = "xla_backend_optimization_level"
+
 
 class Program:
     """`jax.jit(function)`, not to be called under another `jit`."""
@@ -24,6 +28,8 @@ class Program:
 
     def _jit(self, *skipped: str) -> Any:
         options: Any = _OLDER_GENERATOR | {"xla_disable_hlo_passes": ",".join(skipped)}
+        if _LEVEL not in os.environ.get("XLA_FLAGS", ""):
+            options[_LEVEL] = 1
         tuned = jax.__version_info__[:2] == (0, 10) and jax.default_backend() == "cpu"
         return jax.jit(
             self._function, compiler_options=options if tuned else None, **self._jit_options

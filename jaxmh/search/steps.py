@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
-from jaxmh.core.loops import select, stored
+from jaxmh.core.loops import BLOCK, rewritten, select, stored
 from jaxmh.core.random import Random
 from jaxmh.core.ranking import comparable, original
 from jaxmh.search.result import Result, Status
@@ -84,7 +84,11 @@ def _batch(task: Task, proposal: Array | Proposal, run: Run, allowed: Any) -> Ba
         )
     rows = len(x) if live is None else jnp.asarray(live, np.int32).clip(0, len(x))
     counted = jnp.where(allowed, jnp.minimum(rows, run.budget - run.spent), 0).astype(np.int32)
-    inside, memo = stored((run.clip(jnp.asarray(x, run.lower.dtype)), memo))
+    x = jnp.asarray(x, run.lower.dtype)
+    if live is not None and len(x) > 4 * BLOCK:
+        inside = rewritten(lambda rows, x: run.clip(x[rows]), counted, x)
+        return Batch(inside, counted, memo, ragged=True)
+    inside, memo = stored((run.clip(x), memo))
     return Batch(inside, counted, memo, live is not None)
 
 

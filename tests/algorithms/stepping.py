@@ -21,6 +21,11 @@ class Tape(Random):
         self.draws.append(np.asarray(drawn))
         return drawn
 
+    def pair(self, shape=()):
+        drawn = super().pair(shape)
+        self.draws += map(np.asarray, drawn)
+        return drawn
+
 
 def normal(first, second):
     return np.sqrt(-2 * np.log(1 - first)) * np.cos(2 * np.pi * second)

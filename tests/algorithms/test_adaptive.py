@@ -63,7 +63,7 @@ def test_the_archive_fills_and_then_overwrites(worse_only):
     parents = Population(jnp.arange(40.0)[:, None], -jnp.arange(40.0))
     admit = jax.jit(
         lambda room: Archive.empty(50, 1).admitting(
-            parents, parents.fun % 2 == 0, 35, room, stream(), worse_only
+            parents, (parents.fun % 2 == 0) & (parents.fun > -35), room, stream(), worse_only
         )
     )
     roomy, tight = admit(jnp.int32(30)), admit(jnp.int32(5))
@@ -85,7 +85,11 @@ def test_a_generation_of_l_shade_by_hand():
     for ring, used in ((after.scales, proposal.memo.scale), (after.rates, proposal.memo.rate)):
         assert_allclose(ring.means, [np.sum(gain * used**2) / np.sum(gain * used), *[0.5] * 5])
     assert (after.size, after.archive.size, after.scales.slot) == (12, 7, 1)
-    assert_allclose(after.members.fun, [*np.sort(before - gain)[:12], *[np.inf] * 8])
+    kept, best = shade.members(after), np.argsort(before - gain)[:12]
+    assert_allclose(kept.fun, [*(before - gain)[best], *[np.inf] * 8])
+    parents = members.x[np.argsort(members.fun)]
+    assert_allclose(kept.x[:12], np.where(gain[:, None] > 0, proposal.x, parents)[best])
+    assert_allclose(after.archive.entries.x[:7], parents[::3])
     assert_allclose(after.archive.entries.fun[:7], before[::3])
 
 

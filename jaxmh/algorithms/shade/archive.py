@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxmh.core.algorithm import Population
-from jaxmh.core.loops import BLOCK, over_blocks, retried, stored
+from jaxmh.core.loops import retried, stored
 from jaxmh.core.maths import count, running_total
 from jaxmh.core.random import Random
 
@@ -23,38 +23,21 @@ class Archive(NamedTuple):
         return Archive(Population(jnp.zeros((rows, dim)), jnp.zeros(rows)), jnp.int32(0))
 
     def admitting(
-        self,
-        parents: Population,
-        displaced: Array,
-        live: Array,
-        capacity: Array,
-        rng: Random,
-        worse_only: bool,
+        self, arrivals: Population, entering: Array, capacity: Array, rng: Random, worse_only: bool
     ) -> "Archive":
-        """Displaced parents are appended or, once it is full, overwrite a random entry.
+        """Those entering are appended or, once it is full, overwrite a random entry.
 
-        With `worse_only`, it is drawn again, up to `capacity` times, while it beats the parent.
+        With `worse_only`, it is drawn again, up to `capacity` times, while it beats the arrival.
         """
-
-        def admit(rows: Array, archive: Archive) -> Archive:
-            entering, arrivals = displaced[rows] & (rows < live), parents.take(rows)
-            place = archive.size + running_total(entering) - 1
-            victim = archive._victims(
-                arrivals.fun,
-                entering & (place >= capacity),
-                capacity,
-                rng.fork(rows[0]),
-                worse_only,
-            )
-            slot = stored(jnp.where(entering, jnp.where(place < capacity, place, victim), -1))
-            # Of two that draw one slot the later stays, as it would in a loop, on every device.
-            beaten = count((slot[:, None] == slot) & np.triu(np.ones((BLOCK, BLOCK), bool), 1)) > 0
-            slot = jnp.where(entering & ~beaten, slot, len(archive.entries.fun))
-            return Archive(
-                archive.entries.put(slot, arrivals), jnp.minimum(place[-1] + 1, capacity)
-            )
-
-        return over_blocks(admit, live, self)
+        place = self.size + running_total(entering) - 1
+        evicting = entering & (place >= capacity)
+        victim = self._victims(arrivals.fun, evicting, capacity, rng, worse_only)
+        slot = stored(jnp.where(entering, jnp.where(place < capacity, place, victim), -1))
+        # Of two that draw one slot the later stays, as it would in a loop, on every device.
+        later = np.triu(np.ones((len(slot), len(slot)), bool), 1)
+        beaten = count((slot[:, None] == slot) & later) > 0
+        slot = jnp.where(entering & ~beaten, slot, len(self.entries.fun))
+        return Archive(self.entries.put(slot, arrivals), jnp.minimum(place[-1] + 1, capacity))
 
     def _victims(
         self, fun: Array, entering: Array, capacity: Array, rng: Random, worse_only: bool

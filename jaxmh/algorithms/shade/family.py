@@ -1,7 +1,7 @@
 """One generation of L-SHADE, with a method for each step that a variant changes.
 
-The members are kept best first, so a row's index is its rank, and the living are the first `size`
-rows. Trials are built in blocks, so a shrunken population costs about what its members cost.
+A member is known by its rank, and the living have the first `size` ranks. Trials are built and
+judged in blocks, so a shrunken population costs about what its members cost.
 """
 
 from typing import Annotated, Any, NamedTuple, Self
@@ -12,8 +12,9 @@ from jax import Array
 from jaxmh.algorithms.operators import binomial_mask, midpoint_repair, other_than, share_of
 from jaxmh.algorithms.shade.archive import Archive
 from jaxmh.algorithms.shade.memory import Memory, draw_rate, draw_scale, gains, lehmer
+from jaxmh.algorithms.shade.ranked import Ranked
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Run, Trial
-from jaxmh.core.loops import BLOCK, in_blocks, stored
+from jaxmh.core.loops import BLOCK, in_blocks, over_blocks, select, stored
 from jaxmh.core.random import Random
 from jaxmh.core.ranking import leading_order
 from jaxmh.core.settings import Count, Probability, Range
@@ -22,8 +23,9 @@ SMALLEST = 4
 
 
 class Generation(NamedTuple):
-    members: Population
+    ranked: Ranked
     size: Array
+    spare: Array  # the last trials, to be overwritten by the next
     archive: Archive
     scales: Any  # M_F
     rates: Any  # M_CR
@@ -85,10 +87,10 @@ class Shade(Shrinking):
     archive_rate: Annotated[float, Range(0, 3)] = 2.6
 
     def init(self, first: Population, rng: Random, run: Run) -> Generation:
-        size = jnp.int32(len(first.fun))
         return Generation(
-            first.take(leading_order(first.fun, size)),
-            size,
+            Ranked.of(first),
+            jnp.int32(len(first.fun)),
+            first.x,
             Archive.empty(3 * len(first.fun), run.dim),
             Memory.of(self.memory, self.first_scale),
             Memory.of(self.memory, self.first_rate),
@@ -99,7 +101,8 @@ class Shade(Shrinking):
         x, choices = in_blocks(
             lambda me: self._trials(state, me, common, rng.fork(me[0]), run),
             state.size,
-            len(state.members.fun),
+            len(state.spare),
+            state.spare,
         )
         return Proposal(x, state.size, choices)
 
@@ -112,14 +115,14 @@ class Shade(Shrinking):
     ) -> tuple[Array, Choices]:
         """Current-to-pbest/1 with binomial crossover, for the members with these rows."""
         choices = stored(self._choices(state, me, rng, run))
-        x, pool = state.members.x, state.size + state.archive.size
+        x, pool = state.ranked.x, state.size + state.archive.size
         best = self._pbest(state, me, rng, run)
         one = other_than(rng, state.size, me)
         other = other_than(rng, pool, me, one)
         scale, pull = choices.scale[:, None], self._pull(choices, run)
-        mutant = x[me] + pull * scale * (x[best] - x[me]) + scale * (x[one] - donor(state, other))
-        trial = jnp.where(binomial_mask(rng, len(me), run.dim, choices.rate), mutant, x[me])
-        return midpoint_repair(trial, x[me], run), choices
+        mutant = x(me) + pull * scale * (x(best) - x(me)) + scale * (x(one) - donor(state, other))
+        trial = jnp.where(binomial_mask(rng, len(me), run.dim, choices.rate), mutant, x(me))
+        return midpoint_repair(trial, x(me), run), choices
 
     def _choices(self, state: Generation, me: Array, rng: Random, run: Run) -> Choices:
         slot = rng.integers(len(me), self.memory)
@@ -135,26 +138,39 @@ class Shade(Shrinking):
         return 1
 
     def update(self, state: Generation, trial: Trial, rng: Random, run: Run) -> Generation:
-        parents, gain = state.members, gains(state.members.fun, trial.fun)
+        gain = gains(state.ranked.fun, trial.fun)
         size = jnp.clip(self._size(len(gain), run.progress), SMALLEST, state.size)
-        archive = self._archived(state, trial, rng)
-        archive = archive._replace(
-            size=jnp.minimum(archive.size, share_of(self.archive_rate, size))
+        ranked, archive = self._selected(state, trial, rng)
+        ranking = leading_order(ranked.fun, state.size)
+        return self._learned(state, trial, gain, ranking, run)._replace(
+            ranked=ranked.survivors(ranking, size),
+            size=size,
+            spare=trial.x,
+            archive=archive._replace(
+                size=jnp.minimum(archive.size, share_of(self.archive_rate, size))
+            ),
         )
-        members = parents.improved(trial, ties=True)
-        ranking = leading_order(members.fun, state.size)
-        state = self._learned(state, trial, gain, ranking, run)
-        return state._replace(members=survivors(members, ranking, size), size=size, archive=archive)
+
+    def members(self, state: Generation) -> Population:
+        return Population(state.ranked.pool[state.ranked.slots], state.ranked.fun)
 
     def _size(self, first: int, progress: Array) -> Array:
         return rounded(first + (SMALLEST - first) * progress)
 
-    def _archived(self, state: Generation, trial: Trial, rng: Random) -> Archive:
-        parents, capacity = state.members, share_of(self.archive_rate, state.size)
-        displaced = trial.fun <= parents.fun if self._ARCHIVES_TIES else trial.fun < parents.fun
-        return state.archive.admitting(
-            parents, displaced & trial.live, state.size, capacity, rng, self._OVERWRITES_WORSE
-        )
+    def _selected(self, state: Generation, trial: Trial, rng: Random) -> tuple[Ranked, Archive]:
+        """A trial that is no worse replaces its parent, which enters the archive."""
+        capacity = share_of(self.archive_rate, state.size)
+
+        def judge(me: Array, so_far: tuple[Ranked, Archive]) -> tuple[Ranked, Archive]:
+            (ranked, archive), tried = so_far, trial.points.take(me)
+            parents = stored(Population(ranked.x(me), ranked.fun[me]))
+            wins = (me < state.size) & (tried.fun <= parents.fun) & (tried.fun < jnp.inf)
+            entering = wins & (self._ARCHIVES_TIES | (tried.fun < parents.fun))
+            return ranked.put(me, select(wins, tried, parents)), archive.admitting(
+                parents, entering, capacity, rng.fork(me[0]), self._OVERWRITES_WORSE
+            )
+
+        return over_blocks(judge, state.size, (state.ranked, state.archive))
 
     def _learned(
         self, state: Generation, trial: Trial, gain: Array, ranking: Array, run: Run
@@ -170,4 +186,4 @@ class Shade(Shrinking):
 def donor(state: Generation, index: Array) -> Array:
     """Points of the population and the archive, counted on from one to the other."""
     archived = state.archive.entries.x[index - state.size]
-    return jnp.where((index < state.size)[:, None], state.members.x[index], archived)
+    return jnp.where((index < state.size)[:, None], state.ranked.x(index), archived)

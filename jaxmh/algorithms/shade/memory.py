@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxmh.core import maths
+from jaxmh.core.loops import stored
 from jaxmh.core.random import Random
 
 
@@ -35,7 +36,8 @@ class Memory(NamedTuple):
 def positive_cauchy(rng: Random, centre: Array) -> Array:
     """Cauchy(centre, 0.1) given that it is positive, by its inverse distribution."""
     # The cotangent of an angle between 0 and the one at which the draw would be 0.
-    turns = (1 - rng.uniform(centre.shape)) * (0.25 + jnp.arctan(10 * centre) / (2 * np.pi))
+    centre = stored(centre)
+    turns = (1 - rng.uniform(centre.shape)) * (0.25 + maths.arctan(10 * centre) / (2 * np.pi))
     return jnp.maximum(centre + 0.1 * maths.cos2pi(turns) / maths.sin2pi(turns), 0)
 
 
@@ -46,6 +48,7 @@ def draw_scale(rng: Random, mean: Array) -> Array:
 
 def draw_rate(rng: Random, mean: Array, spread: float = 0.1) -> Array:
     """CR. A negative mean is the terminal mark, which gives 0."""
+    mean = stored(mean)
     return jnp.where(mean < 0, 0, jnp.clip(mean + spread * rng.normal(mean.shape), 0, 1))
 
 

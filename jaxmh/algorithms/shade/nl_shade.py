@@ -39,7 +39,7 @@ class NLShade(Shade):
             slot = stream.integers(len(me), len(state.rates.means))
             return slot, draw_rate(stream, state.rates.means[slot])
 
-        slots, rates = in_blocks(draw, state.size, len(state.members.fun))
+        slots, rates = in_blocks(draw, state.size, len(state.spare))
         return slots, rates[leading_order(rates, state.size)]
 
     def _mutants(
@@ -52,10 +52,10 @@ class NLShade(Shade):
         rng: Random,
     ) -> tuple[Array, Array]:
         """The mutants, and which of them drew on the archive."""
-        x = state.members.x
+        x = state.ranked.x
         best = other_than(rng, jnp.maximum(2, share_of(elite_share, state.size)), me)
         one = other_than(rng, state.size, best)
         archived = rng.coin(len(me), archive_rate) & (state.archive.size > 0)
         entry = state.size + rng.integers(len(me), state.archive.size)
         other = stored(jnp.where(archived, entry, by_rank(rng, state.size, 1, me, best, one)))
-        return x[me] + scale[:, None] * (x[best] - x[me] + x[one] - donor(state, other)), archived
+        return x(me) + scale[:, None] * (x(best) - x(me) + x(one) - donor(state, other)), archived

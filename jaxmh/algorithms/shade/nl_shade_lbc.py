@@ -45,7 +45,7 @@ class NLSHADELBC(NLShade):
     def _trials(
         self, state: Generation, me: Array, common: Any, rng: Random, run: Run
     ) -> tuple[Array, Choices]:
-        (slots, rates), parents = common, state.members.x[me]
+        (slots, rates), parents = common, state.ranked.x(me)
 
         def build(attempt: Array) -> tuple[Array, Array]:
             stream = rng.fork(attempt)

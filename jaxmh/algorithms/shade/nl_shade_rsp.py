@@ -55,13 +55,13 @@ class NLSHADERSP(NLShade):
             exponential_mask(rng, run.dim, rates[me]),
             binomial_mask(rng, len(me), run.dim, 2 * (run.spent + me) / run.budget - 1),
         )
-        trial = redraw_repair(jnp.where(mask, mutant, state.members.x[me]), rng, run)
+        trial = redraw_repair(jnp.where(mask, mutant, state.ranked.x(me)), rng, run)
         return trial, Choices(scale, rates[me], archived)
 
     def _learned(
         self, state: Generation, trial: Trial, gain: Array, ranking: Array, run: Run
     ) -> Generation:
-        success, parents = (gain > 0).any(), state.members.fun
+        success, parents = (gain > 0).any(), state.ranked.fun
         used = trial.live & (trial.fun <= parents) & trial.memo.kind
         relative, users = jnp.minimum(gain / (jnp.abs(parents) + 1e-30), 1e30), total(used * 1.0)
         with_archive = ratio(total(jnp.where(used, relative, 0)), users, 0)

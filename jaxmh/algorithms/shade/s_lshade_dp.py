@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.shade.family import Choices, Generation, survivors
+from jaxmh.algorithms.shade.family import Choices, Generation
 from jaxmh.algorithms.shade.l_shade import LSHADE
 from jaxmh.algorithms.shade.memory import draw_scale, lehmer, ratio
+from jaxmh.algorithms.shade.ranked import Ranked
 from jaxmh.core.algorithm import Population, Proposal, Propose, Run, Trial, Update
 from jaxmh.core.loops import in_blocks, rarely
 from jaxmh.core.maths import total
@@ -89,22 +90,22 @@ class SLSHADEDP(LSHADE):
 
     def _perturb(self, state: Generation, rng: Random, run: Run) -> Proposal:
         rows, count = true_rows(
-            (state.own.failures > self.patience) & (state.members.fun < jnp.inf)
+            (state.own.failures > self.patience) & (state.ranked.fun < jnp.inf)
         )
 
         def perturbed(places: Array) -> Array:
-            x, stream = state.members.x[rows[places]], rng.fork(places[0])
+            x, stream = state.ranked.x(rows[places]), rng.fork(places[0])
             blend = run.progress * x + (1 - run.progress) * run.sample(stream, len(x))
             return jnp.where(stream.coin(x.shape), blend, x)
 
         return Proposal(in_blocks(perturbed, count, len(rows)), count, rows)
 
     def _replace(self, state: Generation, trial: Trial, rng: Random, run: Run) -> Generation:
-        def replaced(old: tuple[Population, Array]) -> tuple[Population, Array]:
+        def replaced(old: tuple[Ranked, Array]) -> tuple[Ranked, Array]:
             rows = jnp.where(trial.live, trial.memo, len(trial.memo))
-            members, failures = old[0].put(rows, trial.points), old[1].at[rows].set(0, mode="drop")
-            ranking = leading_order(members.fun, state.size)
-            return survivors(members, ranking, state.size), failures[ranking]
+            ranked, failures = old[0].put(rows, trial.points), old[1].at[rows].set(0, mode="drop")
+            ranking = leading_order(ranked.fun, state.size)
+            return ranked.survivors(ranking, state.size), failures[ranking]
 
-        members, failures = rarely(trial.live[0], replaced, (state.members, state.own.failures))
-        return state._replace(members=members, own=state.own._replace(failures=failures))
+        ranked, failures = rarely(trial.live[0], replaced, (state.ranked, state.own.failures))
+        return state._replace(ranked=ranked, own=state.own._replace(failures=failures))

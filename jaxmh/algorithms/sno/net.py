@@ -9,7 +9,7 @@ from jaxmh.algorithms.shade.family import rounded
 from jaxmh.algorithms.shade.memory import gains
 from jaxmh.core.algorithm import Population
 from jaxmh.core.loops import across_runs, over_blocks, stored
-from jaxmh.core.maths import dot, total
+from jaxmh.core.maths import count, dot, total
 from jaxmh.core.random import Random
 from jaxmh.core.ranking import leading_order, order
 
@@ -22,8 +22,8 @@ class Net(NamedTuple):
 
     def top_points(self, rows: int, share: Array, rng: Random) -> Array:
         """Random points among the best `share` of the net."""
-        count = jnp.maximum(1, rounded(share * len(self.gains)))
-        return self.points.x[stored(order(self.points.fun)[rng.integers(rows, count)])]
+        best = jnp.maximum(1, rounded(share * len(self.gains)))
+        return self.points.x[stored(order(self.points.fun)[rng.integers(rows, best)])]
 
     def attractors(
         self, arrivals: Population, length: Array, centre: Array
@@ -35,8 +35,9 @@ class Net(NamedTuple):
         Distances are found from products, which are accurate near `centre`.
         """
         x, fun = self.points
-        live = jnp.sum(arrivals.fun < jnp.inf, dtype=jnp.int32)
-        ranking, nobody = leading_order(arrivals.fun, live), len(arrivals.fun)
+        ranking = leading_order(arrivals.fun, count(arrivals.fun < jnp.inf))
+        # An arrival that every elastic point beats has no chain.
+        live, nobody = count((arrivals.fun <= fun.max()) & (arrivals.fun < jnp.inf)), len(ranking)
 
         def claim(ranks: Array, claims: Array) -> Array:
             new = stored(arrivals.take(ranking[ranks]))

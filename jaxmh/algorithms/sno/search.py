@@ -27,7 +27,8 @@ class Space(NamedTuple):
     mining: Array
     net: Net
     regions: Regions
-    arrivals: Population  # the points just evaluated, which are to adjust the net
+    explored: Population  # the explorers' last trials, which are to adjust the net
+    mined: Population  # the miners'
 
 
 def _padded(points: Population, rows: int) -> Population:
@@ -88,23 +89,26 @@ class SNO(Algorithm):
     def init(self, first: Population, rng: Random, run: Run) -> Space:
         split, most_miners = self.population + self.miners, max(self.miners, self.final_miners)
         explorers, net = first.take(slice(self.population)), first.take(slice(split, None))
+        miners = _padded(first.take(slice(self.population, split)), most_miners)
         return Space(
             explorers,
             jnp.int32(self.population),
-            _padded(first.take(slice(self.population, split)), most_miners),
+            miners,
             jnp.int32(self.miners),
             Net(net, jnp.zeros_like(net.fun)),
             Regions.of((self.net_side - 1) ** 2, self.first_rate, self.first_scale),
-            _padded(explorers, max(self.population, most_miners)),
+            explorers,
+            miners,
         )
 
     def phases(self) -> tuple[tuple[Propose, Update], ...]:
-        adjust_net = self._pull_net, self._move_net
-        explore, mine = (
+        return (
             (self._search_regions, self._keep_explorers),
+            (lambda state, *rest: self._pull_net(state, state.explored, *rest), self._move_net),
             (self._search_points, self._keep_miners),
+            (lambda state, *rest: self._pull_net(state, state.mined, *rest), self._move_net),
+            (self._recruit, self._resize),
         )
-        return explore, adjust_net, mine, adjust_net, (self._recruit, self._resize)
 
     def _trials(
         self,
@@ -152,7 +156,7 @@ class SNO(Algorithm):
                 s[me], jump, stay, self.explorer_exponent, controls, draw, run
             ), controls
 
-        x, controls = in_blocks(trials, state.explorers, self.population)
+        x, controls = in_blocks(trials, state.explorers, self.population, state.explored.x)
         return Proposal(x, state.explorers, controls)
 
     def _keep_explorers(self, state: Space, trial: Trial, rng: Random, run: Run) -> Space:
@@ -162,7 +166,7 @@ class SNO(Algorithm):
             regions=state.regions.learned(
                 trial.memo, gains(state.members.fun, trial.fun), state.explorers
             ),
-            arrivals=_padded(trial.points, len(state.arrivals.fun)),
+            explored=trial.points,
         )
 
     def _search_points(self, state: Space, rng: Random, run: Run) -> Proposal:
@@ -181,16 +185,15 @@ class SNO(Algorithm):
         return Proposal(trials, state.mining, me)
 
     def _keep_miners(self, state: Space, trial: Trial, rng: Random, run: Run) -> Space:
-        aimed = jnp.where(trial.memo == jnp.arange(len(trial.fun))[:, None], trial.fun, jnp.inf)
-        best = Population(trial.x[aimed.argmin(axis=1)], aimed.min(axis=1))
-        return state._replace(
-            miners=state.miners.improved(best),
-            arrivals=_padded(trial.points, len(state.arrivals.fun)),
-        )
+        rows = jnp.arange(len(trial.fun), dtype=jnp.int32)
+        least = jnp.full_like(trial.fun, jnp.inf).at[trial.memo].min(trial.fun)
+        winners = jnp.where(trial.fun == least[trial.memo], rows, rows[-1])
+        best = Population(trial.x[jnp.full_like(rows, rows[-1]).at[trial.memo].min(winners)], least)
+        return state._replace(miners=state.miners.improved(best), mined=trial.points)
 
-    def _pull_net(self, state: Space, rng: Random, run: Run) -> Proposal:
+    def _pull_net(self, state: Space, arrivals: Population, rng: Random, run: Run) -> Proposal:
         length = jnp.clip(jnp.ceil(self.attracted * run.progress), 1, self.net_side**2)
-        first, later = state.net.attractors(state.arrivals, length, run.best.x)
+        first, later = state.net.attractors(arrivals, length, run.best.x)
         pulled, live = true_rows(later.fun < jnp.inf)
 
         def anyone(index: Array) -> Array:
