@@ -1,21 +1,29 @@
-"""What the benchmarks share: pinning to cores, timing, and Markdown tables."""
+"""Timing one piece of work, and what a contender reports."""
 
-import os
-import platform
-import sys
 import time
-from collections.abc import Callable, Sequence
-from typing import Any
-
-import jax
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 
-def use_cores(count: int) -> None:
-    """Start this script again in float64 on `count` cores, so that every thread is confined."""
-    if os.environ.get("BENCHMARK_CORES") != str(count):
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:count])
-        settings = {"BENCHMARK_CORES": str(count), "JAX_ENABLE_X64": "1"}
-        os.execve(sys.executable, sys.orig_argv, os.environ | settings)
+class Measured(NamedTuple):
+    seconds: float  # once compiled
+    evaluations: int
+    error: float | None = None  # the median over the runs; over a suite, the median of those
+    compiling: float = 0.0  # seconds
+    floor: float = 0.0  # seconds for as many evaluations of the objective alone
+    megabytes: float | None = None
+
+    @property
+    def nanoseconds(self) -> float:
+        return self.seconds / self.evaluations * 1e9
+
+    @property
+    def floor_nanoseconds(self) -> float:
+        return self.floor / self.evaluations * 1e9
+
+    @property
+    def nanoseconds_with_compiling(self) -> float:
+        return (self.seconds + self.compiling) / self.evaluations * 1e9
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -25,23 +33,9 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - began, value
 
 
-def fastest(*works: Callable[[], Any], repeats: int = 3) -> list[float]:
-    """The best time of each, taken in turns so that a busy moment hits all alike."""
-    rounds = [[timed(work)[0] for work in works] for _ in range(repeats)]
-    return [min(times) for times in zip(*rounds, strict=True)]
-
-
-def header(*columns: str) -> None:
-    print(f"\nJAX {jax.__version__}, Python {platform.python_version()}, {jax.devices()[0]}\n")
-    row(columns)
-    row(["---"] * len(columns))
-
-
-def row(cells: Sequence[Any]) -> None:
-    print("| " + " | ".join(map(_text, cells)) + " |", flush=True)
-
-
-def _text(cell: Any) -> str:
-    if not isinstance(cell, float):
-        return str(cell)
-    return f"{cell:,.0f}" if 100 <= abs(cell) < 1e7 else f"{cell:.3g}"
+def fastest(work: Callable[[], Any], seconds: float = 1.5) -> tuple[float, Any]:
+    """As `timed`, but the best of as many calls as begin within `seconds`."""
+    calls = [timed(work)]
+    while sum(took for took, _ in calls) < seconds:
+        calls.append(timed(work))
+    return min(took for took, _ in calls), calls[0][1]

@@ -1,5 +1,6 @@
-"""The virtual environment that the other scripts make for themselves, in `.venv`."""
+"""The virtual environments that the other scripts make for themselves."""
 
+import hashlib
 import os
 import subprocess
 import sys
@@ -7,25 +8,31 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-FOLDER = ROOT / ".venv"
-PYTHON = FOLDER / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def prepared(name: str, *requirements: str) -> Path:
+    """The Python of the environment in the checkout's folder `name`, installed if need be."""
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("jaxmh needs Python 3.11 or newer")
+    folder = ROOT / name
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    if not python.exists():
+        print(f"Making {folder}", flush=True)
+        venv.create(folder, with_pip=True, symlinks=os.name != "nt")
+    wanted = repr(requirements).encode() + (ROOT / "pyproject.toml").read_bytes()
+    stamp = folder / f"installed-{hashlib.sha256(wanted).hexdigest()[:12]}"
+    if not stamp.exists():
+        print("Installing what it needs; this takes a minute, once", flush=True)
+        if subprocess.call([python, "-m", "pip", "install", "--quiet", *requirements]):
+            sys.exit(f"The installation failed. To start afresh, delete {folder}.")
+        stamp.touch()
+    return python
 
 
 def run(module: str, arguments: list[str], extra: str = "", folder: Path = Path()) -> None:
-    """Install this checkout if need be, run `python -m module` there, and exit as that does."""
-    if sys.version_info < (3, 11):  # noqa: UP036
-        sys.exit("jaxmh needs Python 3.11 or newer")
-    if not PYTHON.exists():
-        print(f"Making {FOLDER}", flush=True)
-        venv.create(FOLDER, with_pip=True, symlinks=os.name != "nt")
-    stamp, wanted = FOLDER / f"installed-{extra}", (ROOT / "pyproject.toml").read_bytes()
-    if not stamp.exists() or stamp.read_bytes() != wanted:
-        print("Installing jaxmh and what it needs; this takes a minute, once", flush=True)
-        package = f"{ROOT}[{extra}]" if extra else str(ROOT)
-        if subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", "--editable", package]):
-            sys.exit(f"The installation failed. To start afresh, delete {FOLDER}.")
-        stamp.write_bytes(wanted)
+    """Install this checkout in `.venv`, run `python -m module` there, and exit as that does."""
+    python = prepared(".venv", "--editable", f"{ROOT}[{extra}]" if extra else str(ROOT))
     try:
-        sys.exit(subprocess.call([PYTHON, "-m", module, *arguments], cwd=folder))
+        sys.exit(subprocess.call([python, "-m", module, *arguments], cwd=folder))
     except KeyboardInterrupt:
         sys.exit(130)

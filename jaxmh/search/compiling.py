@@ -14,7 +14,6 @@ _OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False}
 _SPLITTING = "cpu-parallel-task-assigner"
 # And this one would drop the barriers of `stored` before fusion has seen them.
 _DROPPING_BARRIERS = "cse_barrier_expander"
-
 # LLVM's higher levels take a third longer to compile, and make nothing faster.
 _LEVEL = "xla_backend_optimization_level"
 
@@ -27,13 +26,13 @@ class Program:
         self._too_small: set[Any] = set()
 
     def _jit(self, *skipped: str) -> Any:
-        options: Any = _OLDER_GENERATOR | {"xla_disable_hlo_passes": ",".join(skipped)}
-        if _LEVEL not in os.environ.get("XLA_FLAGS", ""):
-            options[_LEVEL] = 1
-        tuned = jax.__version_info__[:2] == (0, 10) and jax.default_backend() == "cpu"
-        return jax.jit(
-            self._function, compiler_options=options if tuned else None, **self._jit_options
-        )
+        options: dict[str, Any] = {}
+        if jax.default_backend() == "cpu":
+            if _LEVEL not in os.environ.get("XLA_FLAGS", ""):
+                options[_LEVEL] = 1
+            if jax.__version_info__[:2] == (0, 10):
+                options |= _OLDER_GENERATOR | {"xla_disable_hlo_passes": ",".join(skipped)}
+        return jax.jit(self._function, compiler_options=options, **self._jit_options)
 
     @functools.cached_property
     def jitted(self) -> Any:

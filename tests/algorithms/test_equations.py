@@ -164,11 +164,9 @@ def test_ihs(seed):
     )
     state, run, x, fun = started(ihs, 10, iteration=495)
     proposal, draws = propose(ihs, state, run, seed=seed)
-    for d, (member, move, pitch, memory, fresh) in enumerate(np.concatenate(draws).T):
-        remembered = x[int(member * 10), d] + (pitch < 0.5) * 2 * (2 * move - 1)
-        assert_allclose(
-            proposal.x[0, d], remembered if memory < 0.7 else LOWER[d] + fresh * WIDTH[d]
-        )
+    for d, (member, r, pitch, memory) in enumerate(np.concatenate(draws).T):
+        remembered = x[int(member * 10), d] + (pitch < 0.5) * 2 * (2 * r - 1)
+        assert_allclose(proposal.x[0, d], remembered if memory < 0.7 else LOWER[d] + r * WIDTH[d])
     after, _ = update(ihs, state, proposal, run, values=[-1.0])
     assert_allclose(after.fun, np.where(fun == fun.max(), -1, fun))
 

@@ -89,9 +89,7 @@ class SLSHADEDP(LSHADE):
         return state._replace(scales=scales, own=record)
 
     def _perturb(self, state: Generation, rng: Random, run: Run) -> Proposal:
-        rows, count = true_rows(
-            (state.own.failures > self.patience) & (state.ranked.fun < jnp.inf)
-        )
+        rows, count = true_rows((state.own.failures > self.patience) & (state.ranked.fun < jnp.inf))
 
         def perturbed(places: Array) -> Array:
             x, stream = state.ranked.x(rows[places]), rng.fork(places[0])

@@ -1,0 +1,1 @@
+"""One module a library, each with `measure(case)`. `worker.py` runs them."""

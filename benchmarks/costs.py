@@ -1,0 +1,105 @@
+"""What jaxmh itself costs: each algorithm, the functions, growth, cores, and the first call."""
+
+from collections.abc import Iterator
+from statistics import geometric_mean, median
+
+import plan
+from bench import CORES, Bench
+
+from jaxmh import algorithms
+from jaxmh.analysis.page import Block, Table
+
+
+def _for_each_setup(bench: Bench, *columns: str) -> list[str]:
+    return [f"{setup.label}: {column}" for setup in bench.setups for column in columns]
+
+
+def each_algorithm(bench: Bench) -> Iterator[Block]:
+    yield (
+        "Nanoseconds an evaluation, less the floor, on Sphere with 51 runs of 20,000 evaluations "
+        "and the usual population; and the seconds of compiling at D = 10."
+    )
+    rows = []
+    for name in algorithms.names():
+        rows.append([name])
+        for pair in zip(*(bench.ours(plan.own_cost(name, dim)) for dim in (10, 50)), strict=True):
+            rows[-1] += [*(m.nanoseconds - m.floor_nanoseconds for m in pair), pair[0].compiling]
+    yield Table("", ["algorithm", *_for_each_setup(bench, "D = 10", "D = 50", "compiling")], rows)
+
+
+def sno_and_safiro(bench: Bench) -> Iterator[Block]:
+    base, sno = ([m.nanoseconds for m in bench.ours(case)] for case in plan.SNO)
+    [cpp] = bench.measure(bench.setups[0], "functions_in_cpp", plan.SAFIRO)
+    rows = [
+        ["L-SHADE on CEC 2022 F1, F4, F7 and F10, D = 10, 30 runs", *base],
+        ["SNO on the same", *sno],
+        ["SNO / L-SHADE (target: at most 3)", *(s / b for s, b in zip(sno, base, strict=True))],
+        ["SAFIRO on CEC 2014 F9, D = 50", *(m.nanoseconds for m in bench.ours(plan.SAFIRO))],
+        ["That function alone, in C++", *[cpp.nanoseconds] * len(bench.setups)],
+    ]
+    yield Table("", ["ns an evaluation", *(setup.label for setup in bench.setups)], rows)
+
+
+def functions(bench: Bench) -> Iterator[Block]:
+    yield "Times as fast as the faster of minionpy's and pygmo's C++, on 1,000 points a call."
+    rows = []
+    for case in plan.SUITES:
+        theirs = bench.measure(bench.setups[0], "functions_in_cpp", case)
+        rows.append([f"{case.problems[0].partition('/')[0]}, D = {case.dim}"])
+        for setup in bench.setups:
+            ours = bench.measure(setup, "functions_in_jaxmh", case)
+            ratios = [cpp.seconds / own.seconds for cpp, own in zip(theirs, ours, strict=True)]
+            rows[-1] += [geometric_mean(ratios), min(ratios)]
+    yield Table("", ["suite", *_for_each_setup(bench, "geometric mean", "least")], rows)
+
+
+def growth(bench: Bench) -> Iterator[Block]:
+    yield "Nanoseconds an evaluation on Rastrigin, and the process's peak megabytes on the host."
+    for varied, cases in plan.GROWTH.items():
+        rows = [
+            [getattr(case, varied)]
+            + [figure for m in bench.ours(case) for figure in (m.nanoseconds, m.megabytes)]
+            for case in cases
+        ]
+        fixed = [f"{n} {getattr(cases[0], n):,}" for n in plan.GROWTH if n != varied]
+        caption = ", ".join([cases[0].algorithm, *fixed])
+        yield Table(caption, [varied, *_for_each_setup(bench, "ns", "MB")], rows)
+
+
+def two_cores(bench: Bench) -> Iterator[Block]:
+    if len(CORES) < 2:
+        yield "This machine has one core."
+        return
+    yield (
+        "DE on Rastrigin, 51 runs of 300,000 evaluations; the median and range of five turns. Two "
+        "processes that share nothing show the most that this machine allows."
+    )
+    ways = {"one": [CORES[:1]], "both": [CORES[:2]], "apart": [CORES[:1], CORES[1:2]]}
+    rows = [["Two cores (target: 1.8)"], ["Two processes, a core each"]]
+    for setup in bench.setups:
+        gains = []
+        for turn in range(5):
+            one, *others = (
+                sum(
+                    1 / m.nanoseconds
+                    for m in bench.measure(setup, "with_jaxmh", plan.TWO_CORES, *cores, turn=turn)
+                )
+                for cores in ways.values()
+            )
+            gains.append([speed / one for speed in others])
+        for row, own in zip(rows, zip(*gains, strict=True), strict=True):
+            row.append(f"{median(own):.2f} ({min(own):.2f} to {max(own):.2f})")
+    yield Table("", ["times one core", *(setup.label for setup in bench.setups)], rows)
+
+
+def first_call(bench: Bench) -> Iterator[Block]:
+    yield "Seconds in a new process with every core, in float32; the median of five."
+    rows: list[list[object]] = [["import jax"], ["import jaxmh"], ["The README's example"]]
+    for setup in bench.setups:
+        default = setup._replace(float64=False)
+        turns = [
+            bench.measure(default, "first_call", plan.Case(""), CORES, turn=n) for n in range(5)
+        ]
+        for row, step in zip(rows, zip(*turns, strict=True), strict=True):
+            row.append(median(m.seconds for m in step))
+    yield Table("", ["step", *(setup.label for setup in bench.setups)], rows)
