@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmh.core import maths
-from jaxmh.core.algorithm import Run
+from jaxmh.core.algorithm import Population, Run
 from jaxmh.core.loops import stored
 from jaxmh.core.random import Random
 
@@ -90,3 +90,14 @@ def directions(rng: Random, rows: int, dim: int) -> Array:
 def share_of(share: Array | float, count: Array | int) -> Array:
     """⌊share · count⌋, safe from a product that rounds to just under a whole number."""
     return jnp.floor(share * count * (1 + 1e-6)).astype(jnp.int32)
+
+
+def rounded(x: Array) -> Array:
+    """To the nearest whole number, halves upwards."""
+    return jnp.floor(x + 0.5).astype(jnp.int32)
+
+
+def survivors(members: Population, ranking: Array, size: Array) -> Population:
+    """The first `size` members in the order of `ranking`; the other rows have no value."""
+    x, fun = members.take(ranking)
+    return Population(x, jnp.where(jnp.arange(len(fun)) < size, fun, jnp.inf))

@@ -15,7 +15,7 @@ def ranks(values: Array) -> Array:
     """The place of each value, from 0 for the least. Of equal values the earlier comes first."""
     if len(values) > _MOST_TO_COUNT:
         return inverse(order(values))
-    if len(values) > 3 * BLOCK:
+    if len(values) > 2 * BLOCK:
         return _count_ahead(values, jnp.int32(len(values)))
     earlier = np.tri(len(values), k=-1, dtype=bool)
     return maths.count((values < values[:, None]) | (earlier & (values == values[:, None])))
@@ -32,7 +32,7 @@ def leading_order(values: Array, count: Array) -> Array:
     """As `order`, for the first `count` values only, and at a cost in proportion to them."""
     index = jnp.arange(len(values), dtype=np.int32)
     values = jnp.where(index < count, values, np.inf)
-    if not 3 * BLOCK < len(values) <= 2 * _MOST_TO_COUNT:
+    if not 2 * BLOCK < len(values) <= 2 * _MOST_TO_COUNT:
         return order(stored(values))
     places = _count_ahead(values, count)
 

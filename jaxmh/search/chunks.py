@@ -102,17 +102,22 @@ class _Lane:
         return programs.finish(self.job, states)
 
 
+def _affordable_chunk(job: programs.Job, runs: int, on: list[Any]) -> int:
+    hot_bytes = job.task.algorithm._rows_at_once() * memory.size_of(job.task.lower)
+    # Traced at the size that memory will most likely allow, so that the trace is used again.
+    likely = chunk_size(runs, hot_bytes, hot_bytes, on)
+    states = programs.start.jitted.eval_shape(jax.device_put(job, on[0]), np.zeros(likely, "int32"))
+    state_bytes = memory.size_of(states) // likely
+    result_bytes = memory.size_of((states.tally, states.records)) // likely
+    memory.require(3 * runs * result_bytes, f"the results of {runs:,} runs")
+    memory.require(4 * state_bytes, "one run", memory.device_limit(on[0]))
+    return chunk_size(runs, hot_bytes, state_bytes, on)
+
+
 def run_all(job: programs.Job, runs: int, report: Report, threads: int | None) -> Result:
     """The results of runs 0 … runs − 1."""
     on = devices()
-    state = programs.start.jitted.eval_shape(job, np.zeros(1, np.int32))
-    state_bytes = memory.size_of(state)
-    result_bytes = memory.size_of((state.tally, state.records))
-    memory.require(3 * runs * result_bytes, f"the results of {runs:,} runs")
-    memory.require(4 * state_bytes, "one run", memory.device_limit(on[0]))
-
-    hot_bytes = job.task.algorithm._rows_at_once() * memory.size_of(job.task.lower)
-    size = chunk_size(runs, hot_bytes, state_bytes, on)
+    size = _affordable_chunk(job, runs, on)
     # The last chunk repeats the last run, so that every chunk has the shape that was compiled.
     numbers = np.minimum(np.arange(-(-runs // size) * size), runs - 1).astype(np.int32)
     chunks = numbers.reshape(-1, size)

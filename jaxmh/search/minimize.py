@@ -18,7 +18,7 @@ from jaxmh.search import chunks, memory, programs
 from jaxmh.search.gradients import differentiable
 from jaxmh.search.host import Blackbox, run_on_host
 from jaxmh.search.objective import Objective, as_arguments, make_objective
-from jaxmh.search.polish import share_of
+from jaxmh.search.polish import polishing_budget
 from jaxmh.search.progress import Report, progress_bar
 from jaxmh.search.result import Result, presented
 from jaxmh.search.task import CHECKPOINTS, Task, make_task
@@ -144,7 +144,7 @@ def _probe() -> Any:
 def _job(task: Task, objective: Objective, words: Any, polish: bool) -> programs.Job:
     if not polish:
         return programs.Job(task, objective, words, None)
-    share: Any = np.int32(share_of(int(task.budget), len(task.lower)))
+    share: Any = np.int32(polishing_budget(int(task.budget), len(task.lower)))
     return programs.Job(
         dataclasses.replace(task, budget=task.budget - share), objective, words, share
     )

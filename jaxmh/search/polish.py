@@ -25,7 +25,7 @@ class _Descent(NamedTuple):
     length: Array  # of the next step, as a share of the quasi-Newton one
 
 
-def share_of(budget: int, dim: int) -> int:
+def polishing_budget(budget: int, dim: int) -> int:
     """The evaluations that polishing takes out of a budget."""
     return min(budget // 4, 100 + 10 * dim, 2_000)
 

@@ -13,7 +13,6 @@ from jax import Array
 
 from jaxmh.core.algorithm import Population
 from jaxmh.core.checks import is_traced
-from jaxmh.core.ranking import comparable
 from jaxmh.search.task import Task
 
 
@@ -84,14 +83,19 @@ class Result:
         """The result of the best run."""
         if self.fun.ndim == 0:
             return self
-        fun = jax.lax.stop_gradient(self.fun)
-        run = jnp.argmin(comparable(-fun if self._maximize else fun), axis=-1)
+        # NumPy where it can be, because JAX would compile each of these small steps.
+        traced = is_traced(self.fun)
+        fun: Any = jax.lax.stop_gradient(self.fun) if traced else np.asarray(self.fun)
+        run = (-fun if self._maximize else fun).argsort(stable=True)[..., 0]  # NaN sorts last
 
         def pick(leaf: Any) -> Any:
             if not isinstance(leaf, Array | np.ndarray):
                 return leaf
             index = run.reshape(run.shape + (1,) * (leaf.ndim - run.ndim))
-            return jnp.take_along_axis(leaf, index, run.ndim).squeeze(run.ndim)
+            if traced or is_traced(leaf):
+                return jnp.take_along_axis(leaf, index, run.ndim).squeeze(run.ndim)
+            row = np.take_along_axis(np.asarray(leaf), index, run.ndim).squeeze(run.ndim)
+            return jax.device_put(row) if isinstance(leaf, Array) else row
 
         picked = jax.tree.map(pick, dataclasses.replace(self, _x=None, checkpoints=None))
         x = Deferred(lambda: jax.tree.map(pick, self.x))

@@ -19,6 +19,7 @@ ANGLES, POSITIVE = np.linspace(-7, 7, 2_801), np.logspace(-30, 30, 2_801)
         (maths.sin2pi, lambda x: jnp.sin(2 * np.pi * x), ANGLES / 4),
         (maths.cos2pi, lambda x: jnp.cos(2 * np.pi * x), ANGLES / 4),
         (maths.sinpi_squared, lambda x: jnp.sin(np.pi * x) ** 2, ANGLES / 4),
+        (maths.arctan, jnp.arctan, ANGLES**5),
         (maths.log, jnp.log, POSITIVE),
         (maths.root, jnp.sqrt, POSITIVE),
         (lambda x: maths.power(x, 0.2), lambda x: x**0.2, POSITIVE),
@@ -38,7 +39,10 @@ def test_total_is_a_sum():
     assert jax.grad(maths.total)(jnp.ones(3)).tolist() == [1, 1, 1]
 
 
-@given(arrays(float, st.sampled_from([1, 17, 300]), elements=st.sampled_from([0, 1, -2.5, np.inf])))
+VALUES = st.sampled_from([0.0, -0.0, 1, np.nextafter(1, 2), -2.5, -1e-300, np.inf, -np.inf])
+
+
+@given(arrays(float, st.sampled_from([1, 17, 33, 300, 1_025]), elements=VALUES))
 def test_ranking_is_a_stable_sort(values):
     expected = np.argsort(values, kind="stable")
     assert np.array_equal(jax.jit(ranking.order)(values), expected)
@@ -64,8 +68,14 @@ def test_blocks_stop_at_the_rows_needed():
     assert rows.tolist() == [*range(1, 2 * loops.BLOCK + 1), 0, 0, 0]
 
 
+@pytest.mark.parametrize("size", [3, loops.BLOCK, loops.BLOCK + 5])
+def test_blocks_cover_every_row_and_no_more(size):
+    rows = loops.in_blocks(lambda rows: rows + 1.0, jnp.int32(size), size, jnp.full(size, -1.0))
+    assert rows.tolist() == list(range(1, size + 1))
+
+
 @given(
-    arrays(float, st.sampled_from([5, 40, 1_100]), elements=st.sampled_from([0, 1, -2.5])),
+    arrays(float, st.sampled_from([5, 40, 2_100]), elements=VALUES),
     st.integers(0, 40),
 )
 def test_leading_rows_are_sorted_or_picked_and_the_rest_stay(values, count):

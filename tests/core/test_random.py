@@ -41,6 +41,13 @@ def test_distributions(precision):
     assert stats.binomtest(int(rng.coin(20_000, 0.1).sum()), 20_000, 0.1).pvalue > 0.001
 
 
+def test_a_pair_is_uniform_on_the_square(precision):
+    first, second = map(np.asarray, stream(0).pair(100_000))
+    for scale in (1, 2**10):  # the leading bits, and some further down
+        counts = np.histogram2d(first * scale % 1, second * scale % 1, 16, [(0, 1)] * 2)[0]
+        assert stats.chisquare(counts.ravel()).pvalue > 0.001
+
+
 def test_draws_lanes_forks_and_neighbouring_seeds_are_unrelated(precision):
     rng, seed = stream(0), stream(0).seed
     others = [

@@ -58,6 +58,23 @@ def test_a_part_of_each_paper_runs_and_reports(paper, cells, problem, algorithms
     assert html(page).count("<img") == sum(isinstance(block, Picture) for block in blocks)
 
 
+def test_a_part_of_the_sno_paper_runs_and_reports(tmp_path):
+    pytest.importorskip("minionpy")
+    with reproduce.planned("sno", 2, quick=False) as plan:
+        assert len(plan.cells) == 7 * (2 * (50 + 12) + 3)
+        part = [
+            cell
+            for cell in plan.cells
+            if (cell.problem, cell.dim) == ("cec2022/F1", 10) and cell.algorithm in ("SNO", "jSO")
+        ]
+        results, failures = runner.execute(plan._replace(cells=part), tmp_path, print, False)
+    assert failures == 0
+    assert (results.runs["error"] == 0).all()  # as in every recorded run
+    claims = reproduce.page("sno", results).sections[0].blocks[0].rows
+    assert [row[1].text for row in claims] == ["not tested"] * 3 + ["does not hold"] * 3
+    assert "level with" in claims[3][2]
+
+
 def made_up_audit(shifted, moved):
     noise, factors = (
         np.linspace(1, 2, 30),

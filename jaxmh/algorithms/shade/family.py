@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.operators import binomial_mask, midpoint_repair, other_than, share_of
+from jaxmh.algorithms.operators import binomial_mask, midpoint_repair, other_than, rounded, share_of
 from jaxmh.algorithms.shade.archive import Archive
 from jaxmh.algorithms.shade.memory import Memory, draw_rate, draw_scale, gains, lehmer
 from jaxmh.algorithms.shade.ranked import Ranked
@@ -38,17 +38,6 @@ class Choices(NamedTuple):
     scale: Array
     rate: Array
     kind: Any = None
-
-
-def rounded(x: Array) -> Array:
-    """To the nearest whole number, halves upwards."""
-    return jnp.floor(x + 0.5).astype(jnp.int32)
-
-
-def survivors(members: Population, ranking: Array, size: Array) -> Population:
-    """The first `size` members in the order of `ranking`; the other rows have no value."""
-    x, fun = members.take(ranking)
-    return Population(x, jnp.where(jnp.arange(len(fun)) < size, fun, jnp.inf))
 
 
 class Shrinking(Algorithm):

@@ -6,8 +6,8 @@ from typing import Annotated
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.operators import other_than
-from jaxmh.algorithms.shade.family import Choices, Generation, Shade, rounded
+from jaxmh.algorithms.operators import other_than, rounded
+from jaxmh.algorithms.shade.family import Choices, Generation, Shade
 from jaxmh.algorithms.shade.memory import draw_rate, draw_scale, lehmer
 from jaxmh.core.algorithm import Population, Run, Trial
 from jaxmh.core.random import Random

@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.shade.family import Generation, Shade, rounded
+from jaxmh.algorithms.operators import rounded
+from jaxmh.algorithms.shade.family import Generation, Shade
 from jaxmh.core.algorithm import Run
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Probability

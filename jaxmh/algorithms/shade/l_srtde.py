@@ -5,8 +5,15 @@ from typing import Annotated, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.operators import binomial_mask, by_rank, other_than, redraw_repair, share_of
-from jaxmh.algorithms.shade.family import SMALLEST, Shrinking, survivors
+from jaxmh.algorithms.operators import (
+    binomial_mask,
+    by_rank,
+    other_than,
+    redraw_repair,
+    share_of,
+    survivors,
+)
+from jaxmh.algorithms.shade.family import SMALLEST, Shrinking
 from jaxmh.algorithms.shade.memory import Memory, draw_rate, gains, ratio
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
 from jaxmh.core.loops import rarely, stored

@@ -5,8 +5,8 @@ from typing import Any, Self
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.operators import by_rank, other_than, share_of
-from jaxmh.algorithms.shade.family import SMALLEST, Generation, Shade, donor, rounded
+from jaxmh.algorithms.operators import by_rank, other_than, rounded, share_of
+from jaxmh.algorithms.shade.family import SMALLEST, Generation, Shade, donor
 from jaxmh.algorithms.shade.memory import draw_rate
 from jaxmh.core.loops import in_blocks, stored
 from jaxmh.core.random import Random

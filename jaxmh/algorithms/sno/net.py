@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmh.algorithms.shade.family import rounded
+from jaxmh.algorithms.operators import rounded
 from jaxmh.algorithms.shade.memory import gains
 from jaxmh.core.algorithm import Population
 from jaxmh.core.loops import across_runs, over_blocks, stored

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.algorithms.shade.family import rounded
+from jaxmh.algorithms.operators import rounded
 from jaxmh.algorithms.shade.memory import draw_rate, draw_scale, ratio
 from jaxmh.core.loops import over_blocks, stored
 from jaxmh.core.maths import dot, running_total, total

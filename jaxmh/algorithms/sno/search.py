@@ -5,8 +5,7 @@ from typing import Annotated, Literal, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.operators import binomial_mask, other_than, redraw_repair
-from jaxmh.algorithms.shade.family import survivors
+from jaxmh.algorithms.operators import binomial_mask, other_than, redraw_repair, survivors
 from jaxmh.algorithms.shade.memory import gains
 from jaxmh.algorithms.sno.net import Net
 from jaxmh.algorithms.sno.regions import Controls, Regions, corners, roulette

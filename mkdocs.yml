@@ -1,0 +1,43 @@
+site_name: jaxmh
+strict: true
+validation:
+  anchors: warn
+  omitted_files: warn
+theme:
+  name: material
+  font: false
+markdown_extensions:
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+            members_order: source
+nav:
+  - Getting started: index.md
+  - Coming from SciPy, mealpy or evosax: coming-from.md
+  - Optimizing:
+      - optimizing.md
+      - choosing.md
+      - pipelines.md
+      - black-boxes.md
+  - Catalogues:
+      - algorithms.md
+      - problems.md
+  - Research:
+      - writing-an-algorithm.md
+      - studies.md
+      - analysis.md
+      - devices.md
+      - papers.md
+  - Speed:
+      - performance.md
+      - benchmarks.md
+  - api.md
+  - architecture.md
