@@ -118,15 +118,15 @@ def scored(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(score=value.where(lacks_error, error).fillna(np.inf))
 
 
-def rounded(value: float) -> float:
-    """To twelve digits, so that runs in one minimum tie, whatever their last bits."""
+def to_twelve_digits(value: float) -> float:
+    """Rounded, so that runs in one minimum tie, whatever their last bits."""
     return float(f"{value:.12g}")
 
 
 def samples(runs: pd.DataFrame) -> Iterable[tuple[Case, dict[str, np.ndarray]]]:
     """For each case, each algorithm's scores."""
     for case, rows in scored(runs).groupby(CASE, sort=False):
-        scores = np.array(list(map(rounded, rows["score"])))
+        scores = np.array(list(map(to_twelve_digits, rows["score"])))
         groups = rows.groupby("algorithm", sort=False).indices
         yield case, {name: scores[groups[name]] for name in rows["algorithm"].unique()}
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from jaxmh.analysis.results import CASE, by_case, rounded, samples
+from jaxmh.analysis.results import CASE, by_case, to_twelve_digits, samples
 from jaxmh.core.checks import unknown
 
 ALPHA = 0.05
@@ -45,7 +45,7 @@ def friedman(runs: pd.DataFrame, by: str = "mean", tie_correction: bool = True) 
     cases, k = table.shape
     if cases == 0 or k < 2:
         raise ValueError("Friedman's test needs two algorithms, and a problem that all of them ran")
-    ranks = table.map(rounded).rank(axis=1)
+    ranks = table.map(to_twelve_digits).rank(axis=1)
     variance = ((ranks - (k + 1) / 2) ** 2).to_numpy().mean()
     ties = 1 - variance / ((k**2 - 1) / 12) if tie_correction else 0.0
     return friedman_of_ranks(ranks.mean(), cases, ties)

@@ -12,7 +12,7 @@ from jaxmh.analysis.style import COLOURS, panels
 from jaxmh.search.pure import Search
 
 _LANDSCAPES = ("ackley", "griewank", "rastrigin", "rosenbrock", "schwefel")
-_BUDGET, _MOMENTS = 4_000, (0, 800, 1_600, 4_000)
+_BUDGET, _MOMENTS = 4_000, (290, 800, 1_600, 4_000)
 
 
 def deforming_net() -> Picture:
@@ -32,16 +32,16 @@ def deforming_net() -> Picture:
         )
         return x, spent
 
-    figure, axes = panels([f"{name}, {n:,} evaluations" for name in _LANDSCAPES for n in _MOMENTS])
+    figure, axes = panels([f"{name}, at {n:,}" for name in _LANDSCAPES for n in _MOMENTS])
     for which, problem in enumerate(chosen):
         x, spent = jax.device_get(nets(which, boxes[which]))
         for panel, moment in zip(axes[which * len(_MOMENTS) :], _MOMENTS, strict=False):
             grid = x[np.searchsorted(spent, moment)].reshape(9, 9, 2)
             landscapes.draw_contours(panel, problem)
             for lines in (grid, grid.transpose(1, 0, 2)):
-                panel.plot(lines[..., 0], lines[..., 1], color=COLOURS[0], linewidth=0.4)
+                panel.plot(lines[..., 0], lines[..., 1], color=COLOURS[0], linewidth=0.4, alpha=0.3)
             landscapes.draw_points(panel, grid, s=6, color=COLOURS[1], zorder=3)
-    return Picture("net", "The elastic net in one run, from its random start", figure)
+    return Picture("net", "The elastic net in one run, by the evaluations made", figure)
 
 
 def curves(results: Results) -> list[Picture]:
