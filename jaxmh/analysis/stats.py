@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from jaxmh.analysis.results import CASE, by_case, to_twelve_digits, samples
+from jaxmh.analysis.results import CASE, by_case, samples, to_twelve_digits
 from jaxmh.core.checks import unknown
 
 ALPHA = 0.05
