@@ -65,7 +65,9 @@ def box_plots(runs: pd.DataFrame) -> Figure:
 def average_ranks(test: Friedman) -> Figure:
     """Each algorithm's mean rank, best first."""
     ranks = test.ranks.sort_values(ascending=False)
-    figure, [panel] = panels([f"Mean rank over {test.cases} cases (1 is best)"])
+    figure, [panel] = panels(
+        [f"Mean rank over {test.cases} case{'s' * (test.cases != 1)} (1 is best)"]
+    )
     figure.set_figheight(1 + 0.3 * len(ranks))
     colours = [look(test.ranks.index.get_loc(name))["color"] for name in ranks.index]
     bars = panel.barh(
