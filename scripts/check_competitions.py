@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import stats
 
 from jaxmh import study
-from jaxmh.analysis.export import markdown
+from jaxmh.analysis.markup import markdown
 from jaxmh.analysis.page import Table
 
 LEVEL = 0.01

@@ -23,7 +23,7 @@ from scipy import optimize
 import jaxmh
 from jaxmh import analysis
 from jaxmh.algorithms.catalogue import scaled_to_budget
-from jaxmh.analysis.export import markdown
+from jaxmh.analysis.markup import markdown
 from jaxmh.analysis.page import Table
 from jaxmh.analysis.results import by_case
 

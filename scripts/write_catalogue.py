@@ -1,13 +1,13 @@
 """Rewrite the generated parts of the docs, which stand between markers, and the gallery."""
 
-import re
 from pathlib import Path
 
 import jax
+import markers
 
 from jaxmh import algorithms, problems
-from jaxmh.analysis.export import markdown
 from jaxmh.analysis.landscapes import gallery
+from jaxmh.analysis.markup import markdown
 from jaxmh.analysis.page import Table
 from jaxmh.cli import listing
 from jaxmh.problems.catalogue import CLASSIC, SUITES, dims_of
@@ -40,12 +40,7 @@ def main() -> None:
         "members": "\n".join(f"### {s}\n\n{markdown(listing.problem_table(s))}" for s in SUITES),
     }
     for page in DOCS.glob("*.md"):
-        text = page.read_text("utf-8")
-        marked = r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)"
-        page.write_text(
-            re.sub(marked, lambda m: f"{m[1]}\n{parts[m[2]]}\n{m[3]}", text, flags=re.DOTALL),
-            "utf-8",
-        )
+        markers.fill(page, parts)
     flat = [name for name in [*CLASSIC, *SUITES["cec2022"]] if 2 in dims_of(name)]
     figure = gallery({name: problems.get(name, 2) for name in flat}, columns=7)
     figure.savefig(DOCS / "landscapes.jpg", dpi=120)

@@ -5,7 +5,7 @@ import dataclasses
 import io
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jinja2
 import pandas as pd
@@ -49,6 +49,7 @@ class Picture(NamedTuple):
 
 
 Block = str | Table | Picture
+B = TypeVar("B", bound=Block)
 
 
 class Section(NamedTuple):
@@ -64,6 +65,10 @@ class Page(NamedTuple):
     title: str
     warnings: Sequence[str]
     sections: Sequence[Section]
+
+    def blocks(self, kind: type[B]) -> list[B]:
+        """Every block of one kind, in order."""
+        return [b for section in self.sections for b in section.blocks if isinstance(b, kind)]
 
 
 def shown(value: Any, digits: int = 4) -> str:

@@ -1,6 +1,5 @@
 """The report on any study or table of runs."""
 
-import json
 import math
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import pandas as pd
 
 from jaxmh.analysis import landscapes, measures, plots, stats
 from jaxmh.analysis.page import Block, Entry, Page, Picture, Section, Table, html, shown
-from jaxmh.analysis.results import CASE, Results, by_case, case_name, scored
+from jaxmh.analysis.results import CASE, Results, about, by_case, case_name, scored
 from jaxmh.analysis.scores import cec_score
 from jaxmh.analysis.tables import to_csv
 from jaxmh.core.checks import unknown
@@ -24,7 +23,7 @@ _MOST_PAIRS = 600
 _MOST_ROWS = 2_000
 
 
-def digits_for(values: pd.Series) -> int:
+def _digits_for(values: pd.Series) -> int:
     """Enough digits to show that the least value is the least."""
     least = np.unique(values.dropna())[:2]
     return next((d for d in range(4, 13) if len({shown(v, d) for v in least}) == len(least)), 4)
@@ -35,7 +34,7 @@ def means_table(runs: pd.DataFrame) -> Table:
     means, spreads = by_case(runs), by_case(runs, "std")
     rows = []
     for (case, mean), spread in zip(means.iterrows(), spreads.to_numpy(), strict=True):
-        digits, least = digits_for(mean), mean.min()
+        digits, least = _digits_for(mean), mean.min()
         texts = [
             shown(m, digits) + ("" if np.isnan(s) else f" ± {shown(s, 2)}")
             for m, s in zip(mean, spread, strict=True)
@@ -48,7 +47,7 @@ def means_table(runs: pd.DataFrame) -> Table:
     return Table(caption, ["problem", *means], rows)
 
 
-def ranks_table(test: stats.Friedman) -> Table:
+def _ranks_table(test: stats.Friedman) -> Table:
     """The algorithms in order of mean rank."""
     caption = (
         f"Mean rank by mean result over {test.cases} cases. Friedman's χ² = "
@@ -64,7 +63,7 @@ def _summary(runs: pd.DataFrame, test: stats.Friedman | None) -> Section:
         f"Algorithms: {runs['algorithm'].nunique():,}. Cases: {runs.groupby(CASE).ngroups:,}. "
         f"Runs: {len(runs):,}."
     )
-    blocks: list[Block] = [size, *([] if test is None else [ranks_table(test)])]
+    blocks: list[Block] = [size, *([] if test is None else [_ranks_table(test)])]
     for year in (2017, 2021, 2022):
         own = runs[runs["problem"].str.lower().str.startswith(f"cec{year}/")]
         if own["algorithm"].nunique() > 1:
@@ -143,7 +142,7 @@ def _behaviour(results: Results, runs: pd.DataFrame) -> list[Block]:
                 landscapes.trajectories(checkpoints, first),
             )
         )
-        part = json.loads(str(sample["about"]))["recipe"]["problem"]
+        part = about(sample)["recipe"]["problem"]
         if case[1] == 2 and "source" not in part:
             with jax.enable_x64():
                 figure = landscapes.search_history(
@@ -195,12 +194,12 @@ def framed(results: Results, sections: list[Section]) -> Page:
         )
     if results.origins:
         sections.append(Section("Made with", results.origins))
-    for section in sections:
-        for table in section.blocks:
-            if isinstance(table, Table) and len(table.rows) > _MOST_ROWS:
-                table.caption += f" (the first {_MOST_ROWS:,} of {len(table.rows):,} rows)"
-                table.rows = table.rows[:_MOST_ROWS]
-    return Page(results.title, warnings, sections)
+    page = Page(results.title, warnings, sections)
+    for table in page.blocks(Table):
+        if len(table.rows) > _MOST_ROWS:
+            table.caption += f" (the first {_MOST_ROWS:,} of {len(table.rows):,} rows)"
+            table.rows = table.rows[:_MOST_ROWS]
+    return page
 
 
 def _ranked(runs: pd.DataFrame) -> stats.Friedman | None:

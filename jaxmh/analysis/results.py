@@ -1,6 +1,7 @@
 """Results as the analysis reads them: a table of runs, and each cell's larger arrays on demand."""
 
 import dataclasses
+import json
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -9,6 +10,12 @@ import pandas as pd
 
 CASE = ["problem", "dim"]
 Case = tuple[str, int]
+Arrays = dict[str, np.ndarray]  # a stored cell
+
+
+def about(arrays: Arrays) -> dict[str, Any]:
+    """A cell's recipe, and where it ran."""
+    return json.loads(str(arrays["about"]))
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -29,7 +36,7 @@ class Results:
         default_factory=dict
     )
 
-    def cell(self, algorithm: str, problem: str, dim: int) -> dict[str, np.ndarray]:
+    def cell(self, algorithm: str, problem: str, dim: int) -> Arrays:
         """A cell's stored arrays: the fields of its `Result`, and its recipe as JSON in "about"."""
         return self._readers[algorithm, problem, dim]()
 

@@ -29,9 +29,8 @@ def to_csv(table: pd.DataFrame) -> str:
     for name in set(_WHOLE) & set(table):
         if (table[name].dropna() % 1 == 0).all():
             safe[name] = table[name].astype("Int64")
-    if {"value", "error"} <= set(
-        table
-    ):  # a blank means "unknown", so spell out a run that gave NaN
+    if {"value", "error"} <= set(table):
+        # A blank means "unknown", so spell out a run that gave NaN.
         failed = table["value"].isna() & table["error"].isna()
         safe["value"] = table["value"].astype(object).where(~failed, "nan")
     return safe.to_csv(index=False, lineterminator="\n")

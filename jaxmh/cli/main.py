@@ -20,6 +20,7 @@ from jaxmh.analysis.tables import read_table
 from jaxmh.cli import listing
 from jaxmh.cli.output import say, show_summary, show_table
 from jaxmh.core.checks import look_up
+from jaxmh.core.files import file_name
 from jaxmh.core.version import VERSION
 from jaxmh.papers import reproduce as papers
 from jaxmh.problems.catalogue import SUITES
@@ -170,7 +171,7 @@ def audit(
 ) -> None:
     """Test whether an algorithm owes its results to an optimum at the origin."""
     study = audits.study(algorithm, dict(map(_setting, settings or [])), dim, budget, runs)
-    out = out or Path("results", f"audit-{exports.file_name(algorithm)}")
+    out = out or Path("results", f"audit-{file_name(algorithm)}")
     _carry_out(runner.planned(study, "audit"), out, open_it=open_it)
 
 

@@ -1,13 +1,23 @@
 """Reading files as people save them, and writing them so that no reader finds a part."""
 
+import hashlib
 import json
 import os
+import re
 import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
 PARTIAL = ".partial"
+
+
+def file_name(label: str) -> str:
+    """A label as a file name. One that had to change gains a hash, so that no two collide."""
+    if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,59}", label):
+        return label
+    readable = re.sub(r"[^A-Za-z0-9]+", "-", label).strip("-")[:50] or "x"
+    return f"{readable}-{hashlib.sha256(label.encode()).hexdigest()[:6]}"
 
 
 def write_atomically(path: Path, write: Callable[[IO[bytes]], object]) -> None:

@@ -16,13 +16,11 @@ from jaxmh.analysis.stats import Moments, welch
 
 LEVEL = 0.01
 RULE = (
-    "The rule for every mean: take the gap between the published mean and ours, less half a "
-    "unit in "
-    "the last printed digit. If Welch's t-test on what is left, with both samples' deviations and "
-    "sizes, is not significant at 1%, the cell agrees; otherwise ours is better or worse. Where no "
-    "deviation is printed, ours stands in for it, or for a share the least that its mean "
-    "allows, if "
-    "that is more. By chance alone, about one cell in a hundred will differ."
+    "The rule for every mean: take the gap between the published mean and ours, less half a unit "
+    "in the last printed digit. If Welch's t-test on what is left, with both samples' deviations "
+    "and sizes, is not significant at 1%, the cell agrees; otherwise ours is better or worse. "
+    "Where no deviation is printed, ours stands in for it, or for a share the least that its mean "
+    "allows, if that is more. By chance alone, about one cell in a hundred will differ."
 )
 _TONES = {
     "agrees": "good",
@@ -74,7 +72,7 @@ def toned(judgement: str) -> Entry:
     return Entry(judgement, _TONES[judgement.partition(":")[0]])
 
 
-class Cell(NamedTuple):
+class Comparison(NamedTuple):
     """One published mean beside our sample."""
 
     function: str
@@ -97,7 +95,7 @@ def judged(
     runs: pd.DataFrame,
     column: str,
     judge: Callable[[str, str, str, str, np.ndarray], str],
-) -> list[Cell]:
+) -> list[Comparison]:
     """Each published (mean, deviation) whose cell was run, with `judge(function, algorithm, …)`."""
     values = published.set_index(["function", "algorithm", "statistic"])["value"].to_dict()
     numbers = runs["problem"].str.partition("/")[2]
@@ -110,11 +108,11 @@ def judged(
         if name == statistic[0] and sample is not None:
             std = values.get((function, algorithm, statistic[1]), "")
             judgement = judge(function, algorithm, mean, std, sample)
-            cells.append(Cell(function, algorithm, mean, std, sample, judgement))
+            cells.append(Comparison(function, algorithm, mean, std, sample, judgement))
     return cells
 
 
-def beside(caption: str, cells: Sequence[Cell], folded: bool = False) -> Table:
+def beside(caption: str, cells: Sequence[Comparison], folded: bool = False) -> Table:
     """The published cells, ours, and the verdicts."""
     rows, previous = [], ""
     for cell in cells:
@@ -134,7 +132,7 @@ def beside(caption: str, cells: Sequence[Cell], folded: bool = False) -> Table:
     )
 
 
-def tally(tables: Mapping[str, Sequence[Cell]]) -> Table:
+def tally(tables: Mapping[str, Sequence[Comparison]]) -> Table:
     """How many cells have each verdict, for each table and algorithm."""
     kinds, rows = ["agrees", "better", "worse", "not comparable"], []
     for name, cells in tables.items():
@@ -143,37 +141,6 @@ def tally(tables: Mapping[str, Sequence[Cell]]) -> Table:
             entries = [Entry(str(counts[k]), _TONES[k] if counts[k] else "muted") for k in kinds]
             rows.append(["" if place else name, algorithm, *entries])
     return Table("Published cells, by verdict", ["table", "algorithm", *kinds], rows)
-
-
-class Claim(NamedTuple):
-    """What a paper says, whether our runs bear it out (None if they cannot say), and why."""
-
-    text: str
-    holds: bool | None
-    evidence: str
-
-
-Outcome = tuple[bool | None, str]
-NOT_RUN: Outcome = (None, "the runs that it needs are not here")
-
-
-def on_most(holds: pd.Series, needed: float = 0.51) -> Outcome:
-    """Whether something holds on at least a share of the cases, and on how many."""
-    return (holds.mean() >= needed, f"on {holds.sum()} of {len(holds)}") if len(holds) else NOT_RUN
-
-
-def overview(claims: Sequence[Claim], tables: Mapping[str, Sequence[Cell]]) -> Section:
-    """The summary of a paper's report."""
-    outcomes = {
-        True: Entry("holds", "good"),
-        False: Entry("does not hold", "bad"),
-        None: Entry("not tested", "muted"),
-    }
-    rows = [
-        [c.text, outcomes[None if c.holds is None else bool(c.holds)], c.evidence] for c in claims
-    ]
-    listed = Table("The paper's claims", ["claim", "outcome", "in our runs"], rows, prose=True)
-    return Section("Summary", [listed, tally(tables)] if tables else [listed])
 
 
 def readings(module_file: str) -> Section:
@@ -186,8 +153,3 @@ def readings(module_file: str) -> Section:
         prose=True,
     )
     return Section("Readings", [table])
-
-
-def complete(table: pd.DataFrame, algorithms: Sequence[str]) -> pd.DataFrame:
-    """The rows of a table by case in which all these algorithms have results."""
-    return table.reindex(columns=list(algorithms)).dropna()

@@ -16,13 +16,12 @@ FUNCTIONS = {"sphere": 100, "rastrigin": 5.12, "ackley": 32.768, "griewank": 600
 PLACES = ("origin", "shifted", "moved")
 FACTOR, LEVEL, FLOOR = 10, 0.001, 1e-8
 METHOD = (
-    "Each function is run with its optimum at the origin, in the middle of the box; with "
-    "the optimum "
-    "shifted inside that box; and with box and optimum moved together, which is the same "
-    "problem in "
-    f"other coordinates. A change hurts when it makes the median error over {FACTOR} times worse, "
-    "beyond what it does to random search, and the rank-sum test is significant at 0.1%. Errors "
-    "below 1e-8 count as 1e-8. A change that hurts on two functions or more is a bias."
+    "Each function is run with its optimum at the origin, in the middle of the box; with the "
+    "optimum shifted inside that box; and with box and optimum moved together, which is the same "
+    "problem in other coordinates. A change hurts when it makes the median error over "
+    f"{FACTOR} times worse, beyond what it does to random search, and the rank-sum test is "
+    "significant at 0.1%. Errors below 1e-8 count as 1e-8. A change that hurts on two functions "
+    "or more is a bias."
 )
 
 

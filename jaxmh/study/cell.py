@@ -14,6 +14,7 @@ import jax
 import numpy as np
 
 from jaxmh.algorithms import catalogue
+from jaxmh.analysis.results import Arrays
 from jaxmh.core.algorithm import Algorithm
 from jaxmh.core.box import read_box
 from jaxmh.core.problem import Problem
@@ -25,8 +26,6 @@ from jaxmh.search.minimize import solve
 from jaxmh.search.progress import Report
 from jaxmh.search.task import make_task
 from jaxmh.study import sources
-
-Arrays = dict[str, np.ndarray]
 
 
 @dataclasses.dataclass(frozen=True)

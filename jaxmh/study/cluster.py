@@ -6,10 +6,11 @@ from typing import Any
 
 import jax
 
+from jaxmh.analysis.results import Arrays
 from jaxmh.core.version import VERSION
 from jaxmh.study import sources
 from jaxmh.study.cache import use_compilation_cache
-from jaxmh.study.cell import Arrays, Cell, compute
+from jaxmh.study.cell import Cell, compute
 from jaxmh.study.local import CELLS_BETWEEN_CLEARING, Advance, Outcome
 
 _SECONDS_TO_CONNECT = 5

@@ -6,8 +6,9 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecut
 
 import jax
 
+from jaxmh.analysis.results import Arrays
 from jaxmh.search import chunks
-from jaxmh.study.cell import Arrays, Cell, compute
+from jaxmh.study.cell import Cell, compute
 
 Outcome = tuple[Cell, Arrays | BaseException]
 Advance = Callable[[float], None]  # told the evaluations, out of the cells' budgets, just done

@@ -16,13 +16,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from jaxmh.analysis.measures import peak_ratio
-from jaxmh.analysis.results import Results
+from jaxmh.analysis.results import Arrays, Results
 from jaxmh.core.files import PARTIAL, write_atomically, write_text
-from jaxmh.problems.protocols import protocol_of
-from jaxmh.study.cell import Arrays, Cell
+from jaxmh.study.cell import Cell
+from jaxmh.study.rows import origin_of, rows_of, table
 
 FORMAT = 1
 MANIFEST = "study.json"
@@ -117,67 +115,22 @@ class Store:
 
     def results(self, manifest: dict[str, Any]) -> Results:
         """The runs of a study's cells. Their larger arrays are read only when asked for."""
-        columns: dict[str, list[np.ndarray]] = {name: [] for name in _COLUMNS}
-        readers, missing, origins = {}, [], set()
+        rows, readers, missing, origins = [], {}, [], set()
         for key, algorithm, problem, dim in manifest["cells"]:
             arrays = self.read(key)
             if arrays is None:
                 missing.append((algorithm, problem, dim, self.why_missing(key)))
                 continue
-            about = json.loads(str(arrays["about"]))
-            names = {"algorithm": np.array(algorithm, object), "problem": np.array(problem, object)}
-            for name, value in (names | {"dim": dim} | _rows(arrays, about)).items():
-                columns[name].append(np.broadcast_to(value, len(arrays["fun"])))
+            rows.append(rows_of(algorithm, problem, dim, arrays))
             readers[algorithm, problem, dim] = functools.partial(self.read, key)
-            origins.add(_origin(about))
-        runs = pd.DataFrame(
-            {n: np.concatenate(parts or [np.empty(0)]) for n, parts in columns.items()}
-        )
-        if runs["peak_ratio"].isna().all():
-            del runs["peak_ratio"]
-        notes = tuple(manifest["notes"])
-        return Results(
-            runs, manifest["title"], notes, tuple(sorted(origins)), tuple(missing), readers
-        )
-
-
-_COLUMNS = (
-    *("algorithm", "problem", "dim", "run", "value", "error", "nfev"),
-    *("reached_at", "budget", "seed", "seconds", "peak_ratio"),
-)
+            origins.add(origin_of(arrays))
+        title, notes = manifest["title"], tuple(manifest["notes"])
+        return Results(table(rows), title, notes, tuple(sorted(origins)), tuple(missing), readers)
 
 
 def _require_known(version: int, path: Path) -> None:
     if version > FORMAT:
         raise ValueError(f"{path} has format {version}, from a newer jaxmh; upgrade to open it")
-
-
-def _rows(arrays: Arrays, about: dict[str, Any]) -> dict[str, Any]:
-    recipe, runs = about["recipe"], len(arrays["fun"])
-    value = arrays["fun"].astype(float)
-    error, protocol = value - arrays["minimum"], protocol_of(recipe["problem"]["name"])
-    if protocol is not None and protocol.floor is not None:
-        # Against the sum, as the target was: the difference may round to just above the floor.
-        error = np.where(value <= arrays["minimum"] + protocol.floor, 0.0, error)
-    peaks = len(arrays.get("minimizers", ())) > 1 and "population_x" in arrays
-    return {
-        "run": np.arange(1, runs + 1),
-        "value": value,
-        "error": error,
-        "nfev": arrays["nfev"].astype(np.int64),
-        "reached_at": np.nan
-        if recipe["target_error"] is None
-        else arrays["reached_at"].astype(np.int64),
-        "budget": recipe["budget"],
-        "seed": recipe["seed"],
-        "seconds": about["seconds"] / runs,
-        "peak_ratio": peak_ratio(arrays["population_x"], arrays["minimizers"]) if peaks else np.nan,
-    }
-
-
-def _origin(about: dict[str, Any]) -> str:
-    versions = ", ".join(f"{name} {version}" for name, version in about["versions"].items())
-    return f"{versions}; {about['recipe']['precision']} on {about['device']}, {about['machine']}"
 
 
 def load(folder: str | os.PathLike[str]) -> Results:

@@ -1,6 +1,6 @@
 """S-LSHADE-DP."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -45,6 +45,7 @@ class SLSHADEDP(LSHADE):
         patience: The failures in a row, in the second half, after which a member is perturbed.
     """
 
+    first_rate: ClassVar[float] = 0.0  # type: ignore[misc]  # no setting here, as there is no M_CR
     favoured_rate: Probability = 0.7
     period: Count = 20
     patience: Count = 100

@@ -7,8 +7,9 @@ from jaxmh.analysis import plots, stats
 from jaxmh.analysis.page import Block, Picture, Section, Table
 from jaxmh.analysis.results import Results, by_case
 from jaxmh.papers import verdicts
+from jaxmh.papers.claims import NOT_RUN, Claim, complete, overview
 from jaxmh.papers.safiro import figures
-from jaxmh.papers.verdicts import NOT_RUN, Claim, complete, verdict
+from jaxmh.papers.verdicts import verdict
 from jaxmh.study.cell import Cell
 
 RUNS = 51
@@ -120,7 +121,7 @@ def sections(results: Results) -> list[Section]:
         else []
     )
     return [
-        verdicts.overview(_claims(runs, main, horizon), {"Table 6, values": cells}),
+        overview(_claims(runs, main, horizon), {"Table 6, values": cells}),
         Section(
             "Values",
             [

@@ -9,7 +9,8 @@ from jaxmh.analysis.results import Results, by_case
 from jaxmh.analysis.style import COLOURS, panels
 from jaxmh.core.random import Random, seed_words
 from jaxmh.papers import verdicts
-from jaxmh.papers.verdicts import Claim, complete, on_most, verdict
+from jaxmh.papers.claims import Claim, complete, on_most, overview
+from jaxmh.papers.verdicts import verdict
 from jaxmh.study.cell import Cell
 
 RUNS = 100
@@ -89,7 +90,7 @@ def sections(results: Results) -> list[Section]:
     )
     equal = ["SeekA", *EQUAL_RIVALS]
     return [
-        verdicts.overview(_claims(runs), tables),
+        overview(_claims(runs), tables),
         Section(
             "Values",
             [

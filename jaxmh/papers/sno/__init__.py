@@ -9,8 +9,8 @@ from jaxmh.analysis.page import Block, Picture, Section, Table
 from jaxmh.analysis.report import means_table
 from jaxmh.analysis.results import Results, by_case
 from jaxmh.papers import verdicts
+from jaxmh.papers.claims import NOT_RUN, Claim, Outcome, overview
 from jaxmh.papers.sno import figures
-from jaxmh.papers.verdicts import NOT_RUN, Claim, Outcome
 from jaxmh.study.cell import Cell
 
 SUITES = {"cec2021": "CEC 2021", "cec2022": "CEC 2022"}
@@ -96,7 +96,7 @@ def sections(results: Results) -> list[Section]:
         ]
         parts.append(Section(title, _blocks(runs, suite)))
     return [
-        verdicts.overview(claims, {}),
+        overview(claims, {}),
         *parts,
         Section("Figures", [figures.deforming_net(), *figures.curves(results)]),
         verdicts.readings(__file__),

@@ -10,8 +10,9 @@ from jaxmh.analysis import stats
 from jaxmh.analysis.page import Block, Section, Table, shown
 from jaxmh.analysis.results import Results, by_case
 from jaxmh.papers import verdicts
+from jaxmh.papers.claims import Claim, complete, on_most, overview
 from jaxmh.papers.spy import figures
-from jaxmh.papers.verdicts import Claim, complete, on_most, verdict
+from jaxmh.papers.verdicts import verdict
 from jaxmh.study.cell import Cell
 
 RUNS = 100
@@ -145,9 +146,7 @@ def sections(results: Results) -> list[Section]:
         "settings."
     )
     return [
-        verdicts.overview(
-            _claims(runs, differ), {"Table 3, errors": errors, "Table 5, peak ratios": peaks}
-        ),
+        overview(_claims(runs, differ), {"Table 3, errors": errors, "Table 5, peak ratios": peaks}),
         Section(
             "Errors",
             [

@@ -9,7 +9,7 @@ from jaxmh.analysis.landscapes import draw_contours, draw_points, gallery
 from jaxmh.analysis.page import Picture
 from jaxmh.analysis.results import Results
 from jaxmh.analysis.style import COLOURS, finish, fit_scale, panels
-from jaxmh.papers.verdicts import Cell, function_name
+from jaxmh.papers.verdicts import Comparison, function_name
 from jaxmh.problems.selections import SELECTIONS
 
 
@@ -22,7 +22,7 @@ def landscapes() -> Picture:
     return Picture("landscapes", caption, gallery(chosen))
 
 
-def mean_errors(cells: list[Cell]) -> Picture:
+def mean_errors(cells: list[Comparison]) -> Picture:
     functions = list(dict.fromkeys(cell.function for cell in cells))
     figure, axes = panels([function_name(function) for function in functions])
     for panel, function in zip(axes, functions, strict=True):

@@ -9,7 +9,8 @@ from jaxmh.analysis.page import Block, Picture, Section, Table
 from jaxmh.analysis.report import means_table
 from jaxmh.analysis.results import Results, by_case
 from jaxmh.papers import verdicts
-from jaxmh.papers.verdicts import NOT_RUN, Claim, Outcome, complete, on_most, verdict
+from jaxmh.papers.claims import NOT_RUN, Claim, Outcome, complete, on_most, overview
+from jaxmh.papers.verdicts import verdict
 from jaxmh.study.cell import Cell
 
 RUNS = 30  # assumed: the paper does not say
@@ -129,9 +130,7 @@ def sections(results: Results) -> list[Section]:
         "evaluations. Here all have 605."
     )
     return [
-        verdicts.overview(
-            claims, {"Tables 3 to 5, values": values, "Tables 7 to 9, sweeps": sweeps}
-        ),
+        overview(claims, {"Tables 3 to 5, values": values, "Tables 7 to 9, sweeps": sweeps}),
         Section("Pull to the origin", _bias(results.runs)),
         Section(
             "Values",

@@ -1,0 +1,55 @@
+"""From stored cells to the table of runs."""
+
+import numpy as np
+import pandas as pd
+
+from jaxmh.analysis.measures import peak_ratio
+from jaxmh.analysis.results import Arrays, about
+from jaxmh.problems.protocols import protocol_of
+
+_COLUMNS = (
+    *("algorithm", "problem", "dim", "run", "value", "error", "nfev"),
+    *("reached_at", "budget", "seed", "seconds", "peak_ratio"),
+)
+
+
+def rows_of(algorithm: str, problem: str, dim: int, arrays: Arrays) -> Arrays:
+    """Each column, for the runs of one cell."""
+    facts, runs = about(arrays), len(arrays["fun"])
+    recipe, value = facts["recipe"], arrays["fun"].astype(float)
+    error, protocol = value - arrays["minimum"], protocol_of(recipe["problem"]["name"])
+    if protocol is not None and protocol.floor is not None:
+        # Against the sum, as the target was: the difference may round to just above the floor.
+        error = np.where(value <= arrays["minimum"] + protocol.floor, 0.0, error)
+    aimed = recipe["target_error"] is not None
+    peaks = len(arrays.get("minimizers", ())) > 1 and "population_x" in arrays
+    columns = {
+        "algorithm": np.array(algorithm, object),
+        "problem": np.array(problem, object),
+        "dim": dim,
+        "run": np.arange(1, runs + 1),
+        "value": value,
+        "error": error,
+        "nfev": arrays["nfev"].astype(np.int64),
+        "reached_at": arrays["reached_at"].astype(np.int64) if aimed else np.nan,
+        "budget": recipe["budget"],
+        "seed": recipe["seed"],
+        "seconds": facts["seconds"] / runs,
+        "peak_ratio": peak_ratio(arrays["population_x"], arrays["minimizers"]) if peaks else np.nan,
+    }
+    return {name: np.broadcast_to(column, runs) for name, column in columns.items()}
+
+
+def table(cells: list[Arrays]) -> pd.DataFrame:
+    """The rows of these cells. Peak ratios are left out where no cell has any."""
+    runs = pd.DataFrame(
+        {name: np.concatenate([c[name] for c in cells] or [np.empty(0)]) for name in _COLUMNS}
+    )
+    return runs if runs["peak_ratio"].notna().any() else runs.drop(columns="peak_ratio")
+
+
+def origin_of(arrays: Arrays) -> str:
+    """The versions, precision and device that made a cell."""
+    facts = about(arrays)
+    versions = ", ".join(f"{name} {version}" for name, version in facts["versions"].items())
+    return f"{versions}; {facts['recipe']['precision']} on {facts['device']}, {facts['machine']}"
