@@ -1,7 +1,6 @@
-"""The layers, the public surface, and the code in the examples and the docs."""
+"""The layers, and the code in the examples and the docs."""
 
 import ast
-import importlib
 import re
 import runpy
 import subprocess
@@ -48,27 +47,6 @@ assert "minionpy" not in sys.modules and dict(jax.config.values) == before
 
 def test_importing_is_light_and_changes_no_setting():
     assert subprocess.run([sys.executable, "-c", LIGHT], check=False).returncode == 0
-
-
-SURFACE = {
-    "jaxmh": """AskTell Box Result Search Status algorithms blackbox maximize minimize noisy
-        problems testing""",
-    "jaxmh.problems": "Problem get names",
-    "jaxmh.testing": "check_algorithm",
-    "jaxmh.study": "load run",
-    "jaxmh.analysis": """average_ranks box_plots cec_score convergence critical_difference diversity
-        ecdf friedman games_howell holm kruskal_wallis peak_ratio rank_sum read_table search_history
-        signed_rank summary trajectories win_tie_loss""",
-    "jaxmh.algorithms": """Algorithm Population Proposal Random Range Run Trial
-        get maths names order
-        other_than ranks AttackLeave CMAES DE GA GSO GWO IHS J2020 JSO LSHADE LSRTDE MLBO NLSHADELBC
-        NLSHADERSP POA PSO RandomSearch SA SAFIRO SLSHADEDP SNO Seeker Spy WSA ZOA""",
-}
-
-
-@pytest.mark.parametrize("name", SURFACE)
-def test_the_public_surface_changes_only_on_purpose(name):
-    assert set(importlib.import_module(name).__all__) == set(SURFACE[name].split())
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)

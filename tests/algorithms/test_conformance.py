@@ -14,7 +14,15 @@ NAMES = jaxmh.algorithms.names()
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_every_algorithm_keeps_the_guarantees(name, precision):
+def test_every_algorithm_keeps_the_guarantees(name):
+    with jax.enable_x64(False):  # the default, and the first to overflow
+        check_algorithm(name)
+
+
+@pytest.mark.parametrize(
+    "name", [n if n in ("de", "jso") else pytest.param(n, marks=pytest.mark.slow) for n in NAMES]
+)
+def test_it_keeps_them_in_float64(name):
     check_algorithm(name)
 
 
