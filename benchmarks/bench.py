@@ -1,5 +1,6 @@
 """Taking measurements, each in a new process that is confined to its cores, and keeping them."""
 
+import copy
 import dataclasses
 import json
 import os
@@ -42,6 +43,12 @@ class Bench:
     def __init__(self, setups: list[Setup], mealpy: str, store: Path, resume: bool) -> None:
         self.setups, self._mealpy, self._store = setups, Setup("mealpy", mealpy), store
         self._taken = json.loads(store.read_bytes()) if resume and store.exists() else {}
+
+    def newest(self) -> "Bench":
+        """The same bench with only the newest JAX, for what is not set beside a peer's search."""
+        bench = copy.copy(self)
+        bench.setups = [setup for setup in self.setups if setup.python == self.setups[-1].python]
+        return bench
 
     def ours(self, case: Case) -> list[Measured]:
         """jaxmh on one core, in each setup."""

@@ -89,7 +89,6 @@ def _row(bout: Bout) -> list[object]:
     case, ours, theirs = bout
     problem = case.problems[0] if len(case.problems) == 1 else f"CEC 2022, D = {case.dim}"
     notes = [case.objective] * (case.objective != "built-in")
-    notes += [f"{case.runs} runs"] * (case.runs not in (1, 51))
     return [
         ", ".join([case.algorithm, problem, *notes]),
         ours.nanoseconds,

@@ -15,6 +15,7 @@ def _for_each_setup(bench: Bench, *columns: str) -> list[str]:
 
 
 def each_algorithm(bench: Bench) -> Iterator[Block]:
+    bench = bench.newest()
     yield (
         "Nanoseconds an evaluation, less the floor, on Sphere with 51 runs of 20,000 evaluations "
         "and the usual population; and the seconds of compiling at D = 10."
@@ -28,6 +29,7 @@ def each_algorithm(bench: Bench) -> Iterator[Block]:
 
 
 def sno_and_safiro(bench: Bench) -> Iterator[Block]:
+    bench = bench.newest()
     base, sno = ([m.nanoseconds for m in bench.ours(case)] for case in plan.SNO)
     [cpp] = bench.measure(bench.setups[0], "functions_in_cpp", plan.SAFIRO)
     rows = [
@@ -41,6 +43,7 @@ def sno_and_safiro(bench: Bench) -> Iterator[Block]:
 
 
 def functions(bench: Bench) -> Iterator[Block]:
+    bench = bench.newest()
     yield "Times as fast as the faster of minionpy's and pygmo's C++, on 1,000 points a call."
     rows = []
     for case in plan.SUITES:
@@ -54,6 +57,7 @@ def functions(bench: Bench) -> Iterator[Block]:
 
 
 def growth(bench: Bench) -> Iterator[Block]:
+    bench = bench.newest()
     yield "Nanoseconds an evaluation on Rastrigin, and the process's peak megabytes on the host."
     for varied, cases in plan.GROWTH.items():
         rows = [
@@ -71,14 +75,14 @@ def two_cores(bench: Bench) -> Iterator[Block]:
         yield "This machine has one core."
         return
     yield (
-        "DE on Rastrigin, 51 runs of 300,000 evaluations; the median and range of five turns. Two "
+        "DE on Rastrigin, 51 runs of 300,000 evaluations; the median and range of three turns. Two "
         "processes that share nothing show the most that this machine allows."
     )
     ways = {"one": [CORES[:1]], "both": [CORES[:2]], "apart": [CORES[:1], CORES[1:2]]}
     rows = [["Two cores (target: 1.8)"], ["Two processes, a core each"]]
     for setup in bench.setups:
         gains = []
-        for turn in range(5):
+        for turn in range(3):
             one, *others = (
                 sum(
                     1 / m.nanoseconds

@@ -12,7 +12,7 @@ import contests
 import costs
 from bench import CORES, Bench, setups
 
-from jaxmh.analysis.export import markdown
+from jaxmh.analysis.markup import markdown
 from jaxmh.analysis.page import Block, Picture
 
 ROOT = Path(__file__).resolve().parents[1]

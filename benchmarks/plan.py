@@ -39,8 +39,9 @@ def _classic(*algorithms: str, **shared: Any) -> list[Case]:
     return [Case(name, (problem,), **shared) for name in algorithms for problem in CLASSIC]
 
 
-def _on_cec(algorithm: str, dim: int, population: int, runs: int = 51) -> Case:
-    return Case(algorithm, CEC, dim, population, 200_000, runs)
+def _on_cec(algorithm: str, dim: int, population: int) -> Case:
+    """The suite's budget at D = 10, and a tenth of it at D = 20, which would take hours."""
+    return Case(algorithm, CEC, dim, population, {10: 200_000, 20: 100_000}[dim])
 
 
 _AS_EVOSAX_PSO = {"draws": "particle", "speed_limit": None, "walls": "clip"}
@@ -65,7 +66,6 @@ CONTESTS = [
         3,
         2,
     ),
-    Contest("minionpy: L-SHADE, 30 runs", "with_minionpy", [_on_cec(*_SHADES[0], runs=30)], 2, 2),
     Contest("evosax: DE", "with_evosax", _classic("de", budget=10_000), 30),
     Contest("evosax: PSO", "with_evosax", _classic("pso", settings=_AS_EVOSAX_PSO), 4),
     Contest("evosax: CMA-ES", "with_evosax", _classic("cma-es", **_CMA), 1.5),
