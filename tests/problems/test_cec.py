@@ -68,7 +68,11 @@ def is_rough(name):
     return "katsuura" in recipe or "weierstrass" in recipe
 
 
-@pytest.mark.parametrize("name", NAMES)
+# The other two suites are made of the same base functions as these.
+@pytest.mark.parametrize(
+    "name",
+    [n if "2017" in n or "2022" in n else pytest.param(n, marks=pytest.mark.slow) for n in NAMES],
+)
 def test_gradients_float32_and_cuda(name):
     problem, x = problems.get(name, 10), random_points(10)
     way = np.random.default_rng(1).normal(size=10)
