@@ -35,7 +35,13 @@ nav:
       - studies.md
       - analysis.md
       - devices.md
+  - The papers:
       - papers.md
+      - papers/spy.md
+      - papers/safiro.md
+      - papers/wsa.md
+      - papers/seeker.md
+      - papers/sno.md
   - Speed:
       - performance.md
       - benchmarks.md
