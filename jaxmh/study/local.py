@@ -17,6 +17,14 @@ Advance = Callable[[float], None]  # told the evaluations, out of the cells' bud
 CELLS_BETWEEN_CLEARING = 64
 
 
+def _by_function(cells: list[Cell]) -> list[Cell]:
+    """The settings of a function side by side: they may share programs until the next clearing."""
+    groups: dict[tuple[str, int], list[Cell]] = {}
+    for cell in cells:
+        groups.setdefault((cell.recipe["problem"]["name"], cell.dim), []).append(cell)
+    return [cell for group in groups.values() for cell in group]
+
+
 def run_locally(cells: list[Cell], advance: Advance) -> Generator[Outcome]:
     """Each cell's outcome, as it ends. Cells share the cores, so one compiles as another runs."""
     cores = chunks.cores() if chunks.is_one_cpu(chunks.devices()) else 1
@@ -30,6 +38,7 @@ def run_locally(cells: list[Cell], advance: Advance) -> Generator[Outcome]:
 
         return compute(cell.recipe, report, threads)
 
+    cells = _by_function(cells)
     for first in range(0, len(cells), CELLS_BETWEEN_CLEARING):
         if first:
             jax.clear_caches()

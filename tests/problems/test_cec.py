@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxmh import problems
+from jaxmh import minimize, problems
 from jaxmh.problems.catalogue import dims_of
 from jaxmh.problems.cec import data, functions, tables
 from jaxmh.problems.protocols import PROTOCOLS
@@ -86,6 +86,34 @@ def test_gradients_float32_and_cuda(name):
         corners = 100 * np.sign(x[:8])
         assert not np.isnan(problem(np.vstack([x, corners, problem.minimizers, 0 * x[:1]]))).any()
     assert "callback" not in jax.jit(problem).trace(x).lower(lowering_platforms=("cuda",)).as_text()
+
+
+def first_value(problem):
+    """What a search finds when its one evaluation is of the minimizer."""
+    return minimize(problem, algorithm="de", budget=1, x0=problem.minimizers[0]).fun
+
+
+def test_the_bias_and_shift_of_cec2021_compile_no_new_search(caplog):
+    def found(**switches):
+        caplog.clear()
+        with jax.log_compiles():
+            value = first_value(problems.get("cec2021/F8", 10, rotation=False, **switches))
+        return pytest.approx(float(value), abs=1e-8), "advance" in caplog.text
+
+    assert found(bias=False, shift=False) == (0, True)
+    assert found(bias=False, shift=True) == (0, False)
+    assert found(bias=True, shift=True) == (2200, False)
+
+
+@pytest.mark.filterwarnings("ignore:.*float32")
+def test_one_problem_serves_both_precisions():
+    problem = problems.get("cec2021/F1", 20, rotation=False)
+    compiled = jax.jit(problem)  # it keeps alive whatever its first trace met
+    for wide in (False, True, False):
+        with jax.enable_x64(wide):
+            best = np.array(problem.minimizers[0])
+            for value in (compiled(best), problem(best), first_value(problem)):
+                assert (value, value.dtype) == (100, np.float64 if wide else np.float32)
 
 
 def plain_weierstrass(z):

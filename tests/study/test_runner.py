@@ -102,6 +102,18 @@ def wait_until(condition):
         time.sleep(0.02)
 
 
+def test_the_settings_of_a_function_run_side_by_side(tmp_path, computed, monkeypatch):
+    monkeypatch.setattr(local.chunks, "cores", lambda: 1)
+    names = ["sphere", "rastrigin"]
+    problems = [
+        {"name": name, "dim": 2, "shift": shift} for shift in (False, True) for name in names
+    ]
+    plan = {"runs": 1, "budget": 50, "algorithms": [{"name": "de"}], "problems": problems}
+    runs = study.run(plan, tmp_path).runs
+    assert [recipe["problem"]["name"] for recipe in computed] == sorted(2 * names, reverse=True)
+    assert [label.split()[0] for label in runs["problem"]] == 2 * names
+
+
 def test_any_cell_is_replayed_by_minimize(tmp_path):
     problems = [{"name": "rastrigin", "dim": 3, "shift": True}]
     results = study.run(

@@ -127,10 +127,10 @@ def levy17(z: Array) -> Array:
     return levy22(z - 1)
 
 
-def lunacek(z: Array, shift: np.ndarray, rotate: Callable[[Array], Array]) -> Array:
+def lunacek(z: Array, shift: Array, rotate: Callable[[Array], Array]) -> Array:
     """It takes z unrotated, and rotates only the cosines' arguments."""
     n = len(z)
-    t = z * np.where(shift[:n] < 0, -2.0, 2.0)
+    t = z * jnp.where(shift[:n] < 0, -2.0, 2.0)
     s = 1 - 1 / (2 * np.sqrt(n + 20) - 8.2)
     funnels = jnp.minimum(sphere(t), n + s * sphere(t + (2.5 + np.sqrt(5.25 / s))))
     return funnels + 20 * total(sinpi_squared(rotate(t)))
