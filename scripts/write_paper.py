@@ -12,24 +12,29 @@ from pathlib import Path
 
 import jax
 import markers
+import pandas as pd
 
 from jaxmh.analysis.markup import markdown
 from jaxmh.analysis.page import Page, Picture, Table
 from jaxmh.analysis.report import write_report
 from jaxmh.analysis.results import Results, case_name
 from jaxmh.papers import reproduce
+from jaxmh.papers.claims import overview
+from jaxmh.papers.sno import ranking
 from jaxmh.search.chunks import cores
 from jaxmh.study import runner
 from jaxmh.study.cache import use_compilation_cache
+from jaxmh.study.cell import Cell
 from jaxmh.study.store import Store
 
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs" / "papers"
+SNO_ERRORS = DOCS / "sno-errors.csv"
 OWN = {"spy": "Spy[12]", "safiro": "SAFIRO", "wsa": "WSA", "seeker": "SeekA", "sno": "SNO"}
 
 
-def run(paper: str, only: str) -> tuple[Results, str]:
-    """The results, and a paragraph on what was run, where, and for how long."""
+def run(paper: str, only: str) -> tuple[list[Cell], Results, float]:
+    """All the study's cells, what there is of their results, and the minutes that those took."""
     folder = ROOT / "results" / paper
     with reproduce.planned(paper, None, False) as plan:
         chosen = [
@@ -46,15 +51,15 @@ def run(paper: str, only: str) -> tuple[Results, str]:
             with (folder / "seconds.txt").open("a") as log:
                 print(time.perf_counter() - began, file=log)
         results = store.results(store.begin(plan.heading, plan.cells))
-    minutes = sum(map(float, (folder / "seconds.txt").read_text().split())) / 60
-    size = f"The study has {runner.size_of(plan.cells)}."
-    done = "It"
-    if results.missing:
-        size += f" **{len(results.missing):,} cells have not been run.**"
-        done = "The rest"
-    return results, (
-        f"{size} {done} took {minutes:.0f} minutes, compiling included, on {cores()} "
-        f"{processor()} cores ({'; '.join(results.origins)}).\n"
+    return plan.cells, results, sum(map(float, (folder / "seconds.txt").read_text().split())) / 60
+
+
+def extent(cells: list[Cell], missing: int, took: str, results: Results) -> str:
+    """A paragraph on what was run, for how long, and where."""
+    done = f"**{missing:,} cells have not been run.** The rest" if missing else "It"
+    return (
+        f"The study has {runner.size_of(cells)}. {done} took {took} {processor()} cores "
+        f"({'; '.join(results.origins)}).\n"
     )
 
 
@@ -82,17 +87,35 @@ def differences(page: Page, algorithm: str) -> str:
     return "\n".join(map(captioned, tables))
 
 
+def sno_parts(cells: list[Cell], results: Results) -> dict[str, str]:
+    """This study takes hours, so its page is written from a table to which any part of it adds."""
+    table = ranking.summarised(ranking.comparable(results.runs)).round({"seconds": 1})
+    table["std"] = [float(f"{std:.3g}") for std in table["std"]]
+    if SNO_ERRORS.exists():
+        table = pd.concat([table, pd.read_csv(SNO_ERRORS)]).drop_duplicates(ranking.CELL)
+    order = pd.DataFrame([(c.problem, c.dim, c.algorithm) for c in cells], columns=ranking.CELL)
+    table = order.merge(table)
+    table.to_csv(SNO_ERRORS, index=False, float_format="%.12g", lineterminator="\n")
+    took = f"{table['seconds'].sum() / 60:.0f} core-minutes, compiling left out, on"
+    return {
+        "run": extent(cells, len(cells) - len(table), took, results),
+        "summary": captioned(overview(ranking.claims(table), {}).blocks[0]),
+        "ranks": "\n".join(captioned(t) for s in ranking.SUITES for t in ranking.tables(table, s)),
+    }
+
+
 def main(paper: str, only: str) -> None:
-    results, how = run(paper, only)
+    cells, results, minutes = run(paper, only)
+    took = f"{minutes:.0f} minutes, compiling included, on {cores()}"
     page, text = reproduce.page(paper, results), DOCS / f"{paper}.md"
     [readings] = next(s.blocks for s in page.sections if s.title == "Readings")
     parts = {
-        "run": how,
+        "run": extent(cells, len(results.missing), took, results),
         "summary": "\n".join(map(captioned, page.sections[0].blocks)),
         "differences": differences(page, OWN[paper]),
         "readings": markdown(readings),
     }
-    markers.fill(text, parts)
+    markers.fill(text, parts | (sno_parts(cells, results) if paper == "sno" else {}))
     for name, _, figure in page.blocks(Picture):
         if (file := f"{paper}-{name}.png") in text.read_text("utf-8"):
             figure.savefig(DOCS / file, dpi=90, metadata={"Software": None})
