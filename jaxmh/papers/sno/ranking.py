@@ -47,6 +47,11 @@ def _counts(cells: pd.DataFrame) -> pd.DataFrame:
     return stats.win_tie_loss(rivals.rename(columns={"algorithm": "rival"}))
 
 
+def _cases(cells: pd.DataFrame) -> str:
+    count = len(cells.drop_duplicates(CASE))
+    return f"{count} case{'s' * (count != 1)}"
+
+
 def _first(cells: pd.DataFrame, by: str) -> Outcome:
     if cells.empty:
         return NOT_RUN
@@ -55,8 +60,8 @@ def _first(cells: pd.DataFrame, by: str) -> Outcome:
     apart = stats.holm(test, "SNO").set_index("rival")["significant"][others.idxmin()]
     standing = "level with" if not apart else "ahead of" if own < others.min() else "behind"
     evidence = (
-        f"rank {own:.2f} over {test.cases} case{'s' * (test.cases != 1)}; {standing} the best "
-        f"rival, {others.idxmin()} ({others.min():.2f}), by Holm's test"
+        f"rank {own:.2f} over {_cases(cells)}; {standing} the best rival, {others.idxmin()} "
+        f"({others.min():.2f}), by Holm's test"
     )
     return own < others.min(), evidence
 
@@ -91,6 +96,9 @@ def tables(cells: pd.DataFrame, suite: str) -> list[Table]:
         ranks = {f"rank by {by}": friedman(rows, by).ranks for by in ("mean", "best")}
         counts = _counts(rows).set_axis(["SNO better", "same", "SNO worse"], axis=1)
         table = pd.DataFrame(ranks).join(counts.astype("Int64")).rename_axis("algorithm")
-        caption = f"{SUITES[suite]}, D = {dim}: average ranks, and Wilcoxon's rank-sum test at 5%"
+        caption = (
+            f"{SUITES[suite]}, D = {dim}: average ranks over {_cases(rows)}, and Wilcoxon's "
+            "rank-sum test at 5%"
+        )
         made.append(Table.of(caption, table.reset_index()))
     return made
