@@ -127,7 +127,7 @@ def levy17(z: Array) -> Array:
     return levy22(z - 1)
 
 
-def lunacek(z: Array, shift: Array, rotate: Callable[[Array], Array]) -> Array:
+def lunacek(z: Array, shift: np.ndarray | Array, rotate: Callable[[Array], Array]) -> Array:
     """It takes z unrotated, and rotates only the cosines' arguments."""
     n = len(z)
     t = z * jnp.where(shift[:n] < 0, -2.0, 2.0)
