@@ -67,8 +67,10 @@ def finish(figure: Figure, x: str = "", y: str = "", series: Iterable[str] = ())
     if names := [literal(name) for name in series]:
         handles = [Line2D([], [], **look(i)) for i in range(len(names))]
         fit = int(figure.get_figwidth() // (0.7 + 0.07 * min(40, max(map(len, names)))))
+        rows = math.ceil(len(names) / max(1, fit))
+        columns = math.ceil(len(names) / rows)  # even rows, so that no name is left on its own
         figure.legend(
-            handles, names, loc="outside upper center", ncols=max(1, fit), fontsize=8, frameon=False
+            handles, names, loc="outside upper center", ncols=columns, fontsize=8, frameon=False
         )
     for label, put in ((x, figure.supxlabel), (y, figure.supylabel)):
         if label:
