@@ -69,9 +69,10 @@ def _composed(recipe: Composition, places: list[Placement], biased: Array, x: Ar
 
 
 @functools.lru_cache(maxsize=128)
-def _compiled(
+def _shared(
     suite: str, number: int, dim: int, folder: str | Path | None, rotation: bool
-) -> Callable[..., Array]:
+) -> tuple[list[Placement], Callable[..., Array]]:
+    """The data and the program that a function's settings of bias and shift have in common."""
     recipe = tables.SUITES[suite].functions[number]
     read = data.placements(suite, number, dim, folder)
 
@@ -84,7 +85,7 @@ def _compiled(
             return _composed(recipe, places, biased, x) + minimum
         return _single(recipe, places[0], x) + minimum
 
-    return jax.jit(jnp.vectorize(function, excluded={0, 1, 2}, signature="(d)->()"))
+    return read, jax.jit(jnp.vectorize(function, excluded={0, 1, 2}, signature="(d)->()"))
 
 
 @jax.tree_util.register_pytree_node_class
@@ -120,11 +121,9 @@ def problem(
         raise ValueError(f"{name} {fault}; the choices are {', '.join(map(str, dims))}")
     recipe, (bias, shift, rotation) = tables.SUITES[suite].functions[number], switches
     minimum = float(tables.SUITES[suite].minima[number - 1] * bias)
-    places = data.placements(suite, number, dim, folder)
+    places, program = _shared(suite, number, dim, folder, rotation)
     shifts = np.stack([place.shift if shift else np.zeros(dim) for place in places])
-    function = _Setting(
-        _compiled(suite, number, dim, folder, rotation), shifts, float(shift), minimum
-    )
+    function = _Setting(program, shifts, float(shift), minimum)
     minimizer = shifts[0]
     if recipe == Simple("levy17") and places[0].matrix is not None:
         minimizer = minimizer + np.linalg.solve(places[0].matrix, np.ones(dim))
