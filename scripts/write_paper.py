@@ -30,7 +30,7 @@ from jaxmh.study.store import Store
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs" / "papers"
 SNO_ERRORS = DOCS / "sno-errors.csv"
-OWN = {"spy": "Spy[12]", "safiro": "SAFIRO", "wsa": "WSA", "seeker": "SeekA", "sno": "SNO"}
+OWN = {"spy": "Spy[12]", "safiro": "SAFIRO", "wsa": "WSA", "seeker": "SeekA"}
 
 
 def run(paper: str, only: str) -> tuple[list[Cell], Results, float]:
@@ -87,6 +87,17 @@ def differences(page: Page, algorithm: str) -> str:
     return "\n".join(map(captioned, tables))
 
 
+def published_parts(
+    paper: str, cells: list[Cell], results: Results, page: Page, minutes: float
+) -> dict[str, str]:
+    took = f"{minutes:.0f} minutes, compiling included, on {cores()}"
+    return {
+        "run": extent(cells, len(results.missing), took, results),
+        "summary": "\n".join(map(captioned, page.sections[0].blocks)),
+        "differences": differences(page, OWN[paper]),
+    }
+
+
 def sno_parts(cells: list[Cell], results: Results) -> dict[str, str]:
     """This study takes hours, so its page is written from a table to which any part of it adds."""
     table = ranking.summarised(ranking.comparable(results.runs)).round({"seconds": 1})
@@ -106,16 +117,13 @@ def sno_parts(cells: list[Cell], results: Results) -> dict[str, str]:
 
 def main(paper: str, only: str) -> None:
     cells, results, minutes = run(paper, only)
-    took = f"{minutes:.0f} minutes, compiling included, on {cores()}"
     page, text = reproduce.page(paper, results), DOCS / f"{paper}.md"
+    if paper == "sno":
+        parts = sno_parts(cells, results)
+    else:
+        parts = published_parts(paper, cells, results, page, minutes)
     [readings] = next(s.blocks for s in page.sections if s.title == "Readings")
-    parts = {
-        "run": extent(cells, len(results.missing), took, results),
-        "summary": "\n".join(map(captioned, page.sections[0].blocks)),
-        "differences": differences(page, OWN[paper]),
-        "readings": markdown(readings),
-    }
-    markers.fill(text, parts | (sno_parts(cells, results) if paper == "sno" else {}))
+    markers.fill(text, parts | {"readings": markdown(readings)})
     for name, _, figure in page.blocks(Picture):
         if (file := f"{paper}-{name}.png") in text.read_text("utf-8"):
             figure.savefig(DOCS / file, dpi=90, metadata={"Software": None})
