@@ -118,6 +118,18 @@ def test_errors_match_recorded_runs_of_the_authors_code(name):
         assert stats.mannwhitneyu(errors.round(4), theirs["error"].round(4)).pvalue > 0.001
 
 
+@pytest.mark.slow
+def test_l_shade_with_the_matlab_settings_matches_runs_of_that_version():
+    """On this function the defaults, which are the C++ code's, do not match."""
+    pytest.importorskip("minionpy")
+    problem = problems.get("cec2021/F9", 20, bias=True, shift=True, rotation=True)
+    matlab = alg.LSHADE(memory=5, archive_rate=1.4)
+    errors = minimize(problem, algorithm=matlab, budget=1_000_000, runs=30).fun - problem.minimum
+    # The mean and deviation of 30 runs by Biswas, Saha, De, Cobb, Das and Jalaian (MadDE, 2021).
+    test = stats.ttest_ind_from_stats(401.354, 0.890, 30, errors.mean(), errors.std(ddof=1), 30)
+    assert test.pvalue > 0.001
+
+
 def test_cma_es_has_the_constants_and_the_pace_of_the_cma_package():
     cma = pytest.importorskip("cma")
     scales, turn = np.logspace(0, 6, 10), stats.ortho_group.rvs(10, random_state=0)
