@@ -25,7 +25,6 @@ from jaxmh.search.chunks import cores
 from jaxmh.study import runner
 from jaxmh.study.cache import use_compilation_cache
 from jaxmh.study.cell import Cell
-from jaxmh.study.store import Store
 
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs" / "papers"
@@ -44,13 +43,12 @@ def run(paper: str, only: str) -> tuple[list[Cell], Results, float]:
         ]
         if not chosen:
             sys.exit(f"No cell of {paper} matches {only!r}.")
-        began, store = time.perf_counter(), Store(folder)
+        began = time.perf_counter()
         try:
-            runner.execute(plan._replace(cells=chosen), folder, print, progress=True)
+            results, _ = runner.execute(plan, folder, print, progress=True, part=chosen)
         finally:
             with (folder / "seconds.txt").open("a") as log:
                 print(time.perf_counter() - began, file=log)
-        results = store.results(store.begin(plan.heading, plan.cells))
     return plan.cells, results, sum(map(float, (folder / "seconds.txt").read_text().split())) / 60
 
 

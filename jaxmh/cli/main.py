@@ -86,8 +86,8 @@ def _carry_out(
 ) -> None:
     share = _shard(shard)
     with planning as plan:
+        cells = runner.share_of(plan.cells, share)
         if dry_run:
-            cells = runner.share_of(plan.cells, share)
             rows = [
                 [c.algorithm, c.problem, c.dim, c.recipe["runs"], c.recipe["budget"], c.evaluations]
                 for c in cells
@@ -96,7 +96,7 @@ def _carry_out(
             show_table(Table(plan.heading["title"], header, rows), most_rows=2_000)
             say(runner.size_of(cells))
             return
-        results, failures = runner.execute(plan, out, say, True, scheduler, share)
+        results, failures = runner.execute(plan, out, say, True, scheduler, cells)
     _publish(results, _page(plan.heading["kind"], results), out, open_it)
     if failures:
         say(

@@ -44,7 +44,7 @@ def size_of(cells: list[Cell]) -> str:
     return f"{len(cells):,} cells, {runs:,} runs, up to {evaluations:,} evaluations"
 
 
-def share_of(cells: list[Cell], shard: tuple[int, int]) -> list[Cell]:
+def share_of(cells: list[Cell], shard: tuple[int, int] = (1, 1)) -> list[Cell]:
     """Share I, from 1, of N. Cells that differ only in their labels are computed once."""
     return list({cell.key: cell for cell in cells}.values())[shard[0] - 1 :: shard[1]]
 
@@ -55,12 +55,15 @@ def execute(
     say: Callable[[str], None],
     progress: bool,
     scheduler: str | None = None,
-    shard: tuple[int, int] = (1, 1),
+    part: list[Cell] | None = None,
 ) -> tuple[Results, int]:
-    """Compute the cells that the folder lacks. Returns the results, and how many cells failed."""
+    """Compute what the folder lacks of the study, or of a part of it.
+
+    Returns the whole study's results so far, and how many cells failed.
+    """
     store = Store(out)
     manifest = store.begin(plan.heading, plan.cells)
-    mine = share_of(plan.cells, shard)
+    mine = share_of(plan.cells if part is None else part)
     to_do = [cell for cell in mine if store.read(cell.key) is None]
     say(f"{plan.heading['title']}: {size_of(mine)}.")
     if len(to_do) < len(mine):

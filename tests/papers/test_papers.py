@@ -75,6 +75,16 @@ def test_a_part_of_the_sno_paper_runs_and_reports(tmp_path):
     assert "level with" in claims[3][2]
 
 
+def test_the_parts_of_a_study_add_up_and_none_is_called_a_stranger(tmp_path):
+    said = []
+    with reproduce.planned("spy", 2, quick=False) as plan:
+        for cell in [cell for cell in plan.cells if cell.algorithm == "Spy1"][:2]:
+            results, _ = runner.execute(plan, tmp_path, said.append, False, part=[cell])
+    assert (len(results.runs), len(results.missing)) == (4, 58)
+    assert not any("no part of" in line for line in said)
+    assert not (tmp_path / "earlier").exists()
+
+
 def made_up_audit(shifted, moved):
     noise, factors = (
         np.linspace(1, 2, 30),
