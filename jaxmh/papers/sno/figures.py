@@ -48,16 +48,12 @@ def curves(results: Results) -> list[Picture]:
     runs = results.runs[results.runs["dim"] == 30]
     if runs.empty:
         return []
-    pictures = [
-        Picture("convergence", "Convergence at D = 30", plots.convergence(results.history(runs)))
-    ]
+    caption = "Convergence on three shifted functions at D = 30"
+    pictures = [Picture("convergence", caption, plots.convergence(results.history(runs)))]
     for problem, rows in runs.groupby("problem", sort=False):
         cells = {cell[0]: results.cell(*cell) for cell in results.cells(rows)}
         kept = {name: arrays["trajectory_x"] for name, arrays in cells.items()}
         figure = landscapes.diversity(next(iter(cells.values()))["checkpoints"], kept)
-        pictures.append(
-            Picture(
-                f"diversity-{problem}", f"On {problem} at D = 30; for SNO, of its explorers", figure
-            )
-        )
+        caption = f"Population diversity on shifted {problem} at D = 30 (for SNO, the explorers)"
+        pictures.append(Picture(f"diversity-{problem}", caption, figure))
     return pictures
