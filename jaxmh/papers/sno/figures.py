@@ -48,7 +48,7 @@ def curves(results: Results) -> list[Picture]:
     runs = results.runs[results.runs["dim"] == 30]
     if runs.empty:
         return []
-    caption = "Convergence on three shifted functions at D = 30"
+    caption = "Convergence on shifted functions at D = 30"
     pictures = [Picture("convergence", caption, plots.convergence(results.history(runs)))]
     for problem, rows in runs.groupby("problem", sort=False):
         cells = {cell[0]: results.cell(*cell) for cell in results.cells(rows)}
