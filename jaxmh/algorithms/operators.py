@@ -59,7 +59,7 @@ def _lots(rng: Random, shape: tuple[int, ...]) -> Array:
 def binomial_mask(rng: Random, rows: int, dim: int, rate: Array | float) -> Array:
     """The coordinates that a trial takes from its mutant: each at `rate`, and at least one."""
     forced = stored(rng.integers((rows, 1), dim)) == jnp.arange(dim, dtype=jnp.int32)
-    return _lots(rng, (rows, dim)) - forced < jnp.reshape(rate, (-1, 1))
+    return _lots(rng, (rows, dim)) - forced < jnp.maximum(jnp.reshape(rate, (-1, 1)), 0)
 
 
 def exponential_mask(rng: Random, dim: int, rate: Array) -> Array:

@@ -1,5 +1,9 @@
 """One step of an algorithm, with its random numbers written down for a NumPy version to reuse."""
 
+import functools
+from typing import ClassVar
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -25,6 +29,38 @@ class Tape(Random):
         drawn = super().pair(shape)
         self.draws += map(np.asarray, drawn)
         return drawn
+
+
+class CompiledTape(Random):
+    """As `Tape`, for steps that draw inside compiled loops or from forks of their stream."""
+
+    draws: ClassVar[list] = []
+
+    def _keep(self, *drawn):
+        jax.debug.callback(lambda *a: self.draws.extend(map(np.array, a)), *drawn, ordered=True)
+        return drawn
+
+    def _unit(self, shape):
+        return self._keep(super()._unit(shape))[0]
+
+    def pair(self, shape=()):
+        return self._keep(*super().pair(shape))
+
+    def fork(self, index):
+        return CompiledTape(super().fork(index).seed)
+
+
+@functools.cache
+def _compiled(method):
+    return jax.jit(lambda seed, run, *inputs: method(*inputs, CompiledTape(seed), run))
+
+
+def taped(method, *inputs, run, seed=0):
+    """What `method(*inputs, rng, run)` returns, in NumPy, and the numbers that it drew."""
+    CompiledTape.draws.clear()
+    returned = jax.device_get(_compiled(method)(np.uint64(seed), run, *inputs))
+    jax.effects_barrier()
+    return returned, list(CompiledTape.draws)
 
 
 def normal(first, second):
@@ -63,3 +99,28 @@ def pick(u, choices):
     """The choice that a U(0, 1) number makes."""
     choices = list(choices)
     return choices[int(u * len(choices))]
+
+
+def pick_other(u, count, *taken):
+    """The index below `count`, and not among those taken, that a U(0, 1) number picks."""
+    return pick(u, (k for k in range(count) if k not in taken))
+
+
+def cauchy(u, centre):
+    """Cauchy(centre, 0.1), given that it is positive."""
+    least = np.arctan(-centre / 0.1)
+    return centre + 0.1 * np.tan(least + u * (np.pi / 2 - least))
+
+
+def crossed(parent, mutant, rate, forced, coins):
+    """Binomial crossover."""
+    return np.where((coins < rate) | (np.arange(3) == int(forced[0] * 3)), mutant, parent)
+
+
+def redrawn(u, draws):
+    return np.where((u < LOWER) | (u > UPPER), LOWER + draws * WIDTH, u)
+
+
+def lehmer(values, gains, power=2, gap=1):
+    values, gains = values[gains > 0], gains[gains > 0]
+    return np.sum(gains * values**power) / np.sum(gains * values ** (power - gap))
