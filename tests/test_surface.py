@@ -1,12 +1,15 @@
-"""Every public name, argument, default and flag. A line may join the sample, but never leave it.
+"""Every public name, argument, default and flag. The surface may grow, but nothing may leave it.
 
-`python -m tests.test_surface` prints the lines as they now are.
+`python -m tests.test_surface` adds the lines that are new to the sample, and removes none.
 """
 
 import enum
+import hashlib
 import inspect
+import re
 from pathlib import Path
 
+import pytest
 import typer
 
 import jaxmh
@@ -15,6 +18,9 @@ from jaxmh.algorithms import Algorithm
 from jaxmh.cli.main import app
 
 MODULES = (jaxmh, algorithms, algorithms.maths, analysis, problems, study, testing)
+SAMPLE = Path(__file__).parent / "samples" / "surface.txt"
+# The sample begins with these releases' lines, so writing it again cannot hide a removal.
+RELEASES = {174: "baf87db82a5350dd"}
 
 
 def arguments(function):
@@ -55,10 +61,62 @@ def surface():
         yield " ".join(["jaxmh", name, *(flag for p in command.params for flag in p.opts)])
 
 
-def test_the_public_surface_changes_only_on_purpose():
-    sample = Path(__file__).parent / "samples" / "surface.txt"
-    assert list(surface()) == sample.read_text("utf-8").splitlines()
+def parts(line):
+    """The name on a line, its positional arguments in order, and its keywords or flags."""
+    if line.startswith("jaxmh "):
+        _, command, *words = line.split()
+        flags = {word for word in words if word.startswith("-")}
+        return f"jaxmh {command}", [word for word in words if word not in flags], flags
+    name, _, inside = line.removesuffix(")").partition("(")
+    listed = re.split(r", (?=[*/]|\w+(?:[=,]|$))", inside) if inside else []
+    split = next((i for i, word in enumerate(listed) if word.startswith("*")), len(listed))
+    return name, listed[:split], set(listed[split:]) - {"*"}
+
+
+def is_kept(old, new):
+    """Whether every call that fits the old line means the same under the new one."""
+    (name, positional, keywords), (new_name, new_positional, new_keywords) = parts(old), parts(new)
+    added = [*new_positional[len(positional) :], *(new_keywords - keywords)]
+    return (
+        name == new_name
+        and new_positional[: len(positional)] == positional
+        and keywords <= new_keywords
+        and all("=" in word or word[0] in "-*" for word in added)
+    )
+
+
+def test_nothing_has_left_the_surface():
+    now = {parts(line)[0]: line for line in surface()}
+    lines = SAMPLE.read_text("utf-8").splitlines()
+    assert [old for old in lines if not is_kept(old, now.get(parts(old)[0], ""))] == []
+
+
+@pytest.mark.parametrize("count", RELEASES)
+def test_no_released_line_has_left_the_sample(count):
+    released = "\n".join(SAMPLE.read_text("utf-8").splitlines()[:count])
+    assert hashlib.sha256(released.encode()).hexdigest()[:16] == RELEASES[count]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "kept"),
+    [
+        ("f(a, *, b=(1, 2))", "f(a, c=0, *, d=None, b=(1, 2))", True),
+        ("f(a)", "f(a, **options)", True),
+        ("f(a, *, b=(1, 2))", "f(a, *, b=(1, 3))", False),
+        ("f(a, *, b=1)", "f(a)", False),
+        ("f(a, b)", "f(b, a)", False),
+        ("f(a, b=1)", "f(a, *, b=1)", False),
+        ("f(a)", "f(a, *, required)", False),
+        ("Status.BUDGET = 1", "Status.BUDGET = 2", False),
+        ("jaxmh run study --out", "jaxmh run study --new --out", True),
+        ("jaxmh run study --out", "jaxmh run study", False),
+    ],
+)
+def test_the_rule_takes_additions_and_nothing_else(old, new, kept):
+    assert is_kept(old, new) == kept
 
 
 if __name__ == "__main__":
-    print(*surface(), sep="\n")
+    known = SAMPLE.read_text("utf-8").splitlines()
+    lines = [*known, *(line for line in surface() if line not in known)]
+    SAMPLE.write_text("\n".join(lines) + "\n", "utf-8")

@@ -60,7 +60,23 @@ def test_stand_ins_are_finite_ordered_and_reversible(precision):
 def test_rarely_changes_only_the_runs_that_ask():
     double = jax.vmap(lambda flag, x: loops.rarely(flag, lambda x: 2 * x, x))
     assert double(jnp.array([True, False]), jnp.array([1, 5])).tolist() == [2, 5]
-    assert "cond" in str(jax.make_jaxpr(double)(jnp.array([True, False]), jnp.array([1, 5])))
+
+
+@pytest.mark.parametrize(("flags", "calls"), [([False, False], 0), ([False, True], 1)])
+def test_rarely_does_no_work_unless_some_run_asks(flags, calls):
+    made = []
+
+    def change(x):
+        jax.debug.callback(lambda: made.append(1))
+        return 2 * x
+
+    jax.vmap(lambda flag, x: loops.rarely(flag, change, x))(jnp.array(flags), jnp.array([1, 5]))
+    jax.effects_barrier()
+    assert len(made) == calls
+
+
+def test_across_runs_gives_every_run_the_largest():
+    assert jax.vmap(loops.across_runs)(jnp.array([1, 7, 3])).tolist() == [7, 7, 7]
 
 
 def test_blocks_stop_at_the_rows_needed():
