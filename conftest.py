@@ -12,8 +12,11 @@ _FLAGS = " --xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_c
 if importlib.metadata.version("jaxlib").startswith("0.10."):
     _FLAGS += " --xla_cpu_use_fusion_emitters=false"
 os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + _FLAGS
-_CACHE = tempfile.TemporaryDirectory()  # for the commands that tests start
-os.environ |= {"JAX_ENABLE_X64": "1", "XDG_CACHE_HOME": _CACHE.name}
+os.environ["JAX_ENABLE_X64"] = "1"
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    # A new cache, which the workers and the commands that tests start all share.
+    _CACHE = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+    os.environ["JAXMH_CACHE"] = _CACHE.name
 
 import hypothesis  # noqa: E402
 import jax  # noqa: E402

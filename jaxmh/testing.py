@@ -10,14 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmh.api.minimize import minimize
 from jaxmh.core.algorithm import Algorithm
-from jaxmh.core.random import seed_words
+from jaxmh.core.memory import size_of
+from jaxmh.core.random import key_data, seed_shape
+from jaxmh.runtime.program import Programs, shapes_of
+from jaxmh.runtime.stepped import Steps, Turn
 from jaxmh.search import steps
-from jaxmh.search.compiling import Program
-from jaxmh.search.host import FIRST, Turn, blackbox
-from jaxmh.search.memory import size_of
-from jaxmh.search.minimize import minimize
-from jaxmh.search.result import Status
+from jaxmh.search.result import Found, Status
 from jaxmh.search.task import Task, make_task
 
 __all__ = ["check_algorithm"]
@@ -63,74 +63,90 @@ def _checking(what: str) -> Iterator[None]:
         raise AssertionError(f"{what}: {kind}{error}") from error
 
 
-@functools.partial(Program, static_argnums=2)
-def _proposes_nan(task: Task, state: steps.State, phase: int, live: Array) -> Array:
+def _nan_rows(task: Task, state: steps.State, phase: int) -> Array:
     proposal = steps.proposal(task, state, phase)
-    x: Any = getattr(proposal, "x", proposal)
-    return (jnp.isnan(x).any(axis=1) & (jnp.arange(len(x)) < live)).any()
+    return jnp.isnan(getattr(proposal, "x", proposal)).any(axis=1)  # type: ignore[arg-type]
 
 
-def _check_step_by_step(
-    task: Task, f: Callable[[np.ndarray], float], watch_proposals: bool
-) -> None:
-    turn = Turn.first(task, seed_words(1), 0)
-    while turn.live:
-        if watch_proposals and turn.phase != FIRST:
-            nan = _proposes_nan(task, turn.state, turn.phase, turn.batch.live)
+_NAN_ROWS = Programs(_nan_rows, kept=8)
+
+
+def _check_a_run(task: Task, f: Callable[[np.ndarray], float], watch_proposals: bool) -> None:
+    programs, points, values = Steps(task), [], []
+    takes, where = (programs.bare, programs.init.returns), {"device": programs.device}
+    phases = range(len(programs.asks) if watch_proposals else 0)
+    nan_rows = [_NAN_ROWS(*takes, phase=phase, **where).prepare() for phase in phases]
+    turn = Turn.first(programs, key_data(1), np.int32(0))
+    while turn.count:
+        if watch_proposals and turn.state is not None:
+            nan = np.asarray(nan_rows[turn.phase](programs.bare, turn.state))[turn.live].any()
             _require(not nan, "it proposes NaN; look for 0/0, or infinity less infinity")
-        turn = turn.told([f(x) for x in turn.points()])
+        points.extend(turn.points())
+        values.extend(map(f, points[len(values) :]))
+        turn = turn.told(values[-turn.count :]).with_points()
         for path, leaf in jax.tree.leaves_with_path(turn.state.inner):
-            where = f"state{jax.tree_util.keystr(path)}"
-            poisoned = jnp.issubdtype(leaf.dtype, np.floating) and np.isnan(leaf).any()
-            _require(not poisoned, f"{where} became NaN; look for 0/0, or overflow")
-    result = turn.result()
-    stopped = turn.state.iteration <= task.budget  # by its own rule, and not for lack of proposals
+            if jnp.issubdtype(leaf.dtype, np.floating) and np.isnan(leaf).any():
+                place = jax.tree_util.keystr(path)
+                raise AssertionError(f"state{place} became NaN; look for 0/0, or overflow")
+    found = jax.device_get(turn.found())
+    stopped = int(turn.state.iteration) <= task.budget  # by its rule, not for lack of proposals
     _require(
-        result.nfev == task.budget or stopped,
-        f"it stalled after {result.nfev} of {task.budget} evaluations; each iteration must "
+        found.nfev == task.budget or stopped,
+        f"it stalled after {found.nfev} of {task.budget} evaluations; each iteration must "
         "propose at least one live row",
     )
-
-
-def _check_the_books(algorithm: Algorithm, budget: int, f: Callable[[np.ndarray], float]) -> None:
-    points, values = [], []
-
-    def watched(x: np.ndarray) -> float:
-        points.append(x)
-        values.append(x.dtype.type(f(x)))
-        return values[-1]
-
-    result = minimize(blackbox(watched), _BOUNDS, algorithm=algorithm, budget=budget, **_OPTIONS)
-    seen = np.array(values)
-    _require(np.all((_BOUNDS[:, 0] <= points) & (points <= _BOUNDS[:, 1])), "a point left the box")
-    _require(len(seen) == result.nfev <= budget, f"{len(seen)} calls, but nfev is {result.nfev}")
-    least = np.fmin.accumulate(seen)
-    at = np.minimum(result.checkpoints, len(seen)) - 1
-    _require(np.array_equal(result.history, least[at], equal_nan=True), "the history is wrong")
-    found = [result.fun, seen.dtype.type(f(np.asarray(result.x)))]
     _require(
-        np.array_equal(found, least[[-1, -1]], equal_nan=True), "fun is not the least value, at x"
+        np.all((task.space.lower <= points) & (points <= task.space.upper)), "a point left the box"
     )
-    _require(result.nonfinite == np.sum(~np.isfinite(seen)), "the non-finite values are miscounted")
-    blind = result.status == Status.NO_FINITE_VALUE
+    _check_the_books(task, found, np.array(values, task.space.dtype), f(found.x))
+
+
+def _check_the_books(task: Task, found: Found, seen: np.ndarray, at_x: float) -> None:
+    _require(len(seen) == found.nfev <= task.budget, f"{len(seen)} calls, but nfev is {found.nfev}")
+    least = np.fmin.accumulate(seen)
+    at = np.minimum(task.checkpoints, len(seen)) - 1
+    _require(np.array_equal(found.history, least[at], equal_nan=True), "the history is wrong")
+    best = np.array([found.fun, at_x], seen.dtype)
+    _require(
+        np.array_equal(best, least[[-1, -1]], equal_nan=True), "fun is not the least value, at x"
+    )
+    _require(found.nonfinite == np.sum(~np.isfinite(seen)), "the non-finite values are miscounted")
+    blind = found.status == Status.NO_FINITE_VALUE
     _require(blind == (not np.isfinite(seen).any()), "the status is wrong about finite values")
 
 
 def _check_purity(task: Task) -> None:
-    def trace() -> tuple[str, list[Any]]:
-        def run(seed: Array) -> steps.State:
-            def evaluate(batch: steps.Batch, *_: Any) -> Array:
-                return batch.x[:, 0]
+    """Each step is traced afresh, and set beside the trace that the searches share."""
 
-            return steps.step(task, evaluate, steps.init(task, evaluate, seed))
+    def traced(step: Any, *takes: Any, **static: Any) -> Any:
+        shared = step.trace(task.bare(), *takes, **static)
+        fresh = jax.jit(functools.partial(step.__wrapped__, **static)).trace(task.bare(), *takes)
+        _require(
+            _content(shared.jaxpr) == _content(fresh.jaxpr),
+            "two traces differ; draw random numbers only from rng, and keep all state in the state",
+        )
+        return shapes_of(shared.out_info)
 
-        closed = jax.make_jaxpr(run)(steps.run_seed(seed_words(0), 0))
-        return str(closed), [np.asarray(const).tobytes() for const in closed.consts]
+    def values(batch: steps.Batch) -> jax.ShapeDtypeStruct:
+        return batch.x.update(shape=batch.x.shape[:1])
 
-    _require(
-        trace() == trace(),
-        "two traces differ; draw random numbers only from rng, and keep all state in the state",
-    )
+    seed = seed_shape(task.space.dtype)
+    batch = traced(steps.ask_first, seed, None)
+    state = traced(steps.tell_first, seed, batch, values(batch))
+    for phase in range(len(task.algorithm.phases())):
+        batch = traced(steps.ask, state, phase=phase)
+        traced(steps.tell, state, batch, values(batch), phase=phase)
+
+
+def _content(jaxpr: Any) -> list[Any]:
+    """The operations and the constants of a trace, with those of its loops and inner calls."""
+    content: list[Any] = [np.asarray(const).tobytes() for const in getattr(jaxpr, "consts", ())]
+    for equation in jaxpr.eqns:
+        literals = (np.asarray(v.val).tobytes() for v in equation.invars if hasattr(v, "val"))
+        inner = (_content(value) for value in equation.params.values() if hasattr(value, "eqns"))
+        plain = (value for value in equation.params.values() if isinstance(value, int | float))
+        content += [equation.primitive.name, *literals, *inner, *plain]
+    return content
 
 
 @contextlib.contextmanager
@@ -150,7 +166,10 @@ def _compiling_nothing() -> Iterator[None]:
 
 
 def _check_compiled_runs(algorithm: Algorithm, budget: int) -> None:
+    import chex  # here, because it would add half to the time of `import jaxmh`
+
     strays: list[bool] = []
+    chex.clear_trace_counter()
 
     def note(outside: np.ndarray) -> np.ndarray:
         # A callback is given JAX arrays, on which even `np.any` would compile something.
@@ -158,6 +177,7 @@ def _check_compiled_runs(algorithm: Algorithm, budget: int) -> None:
         strays.append(bool(flags.any()))
         return flags
 
+    @chex.assert_max_traces(n=1)
     def f(x: Array, bounds: Array) -> Array:
         # The callback sees every row, padding included.
         outside = ~jnp.all((bounds[:, 0] <= x) & (x <= bounds[:, 1]))
@@ -183,8 +203,7 @@ def _check_compiled_runs(algorithm: Algorithm, budget: int) -> None:
     _require(
         np.allclose(first.fun, [_bowl(x) for x in first.x], rtol=1e-5), "fun is not the value at x"
     )
-    same = jax.tree.map(lambda a, b: a.tobytes() == b.tobytes(), first, again)
-    _require(jax.tree.all(same), "the same call gave other bits")
+    chex.assert_trees_all_equal(first, again, custom_message="the same call gave other bits")
     _require(np.allclose(first.history[:3], fewer.history), "a run depends on the number of runs")
     paths = {
         tuple(np.append(history, x))
@@ -201,12 +220,8 @@ def _check_compiled_runs(algorithm: Algorithm, budget: int) -> None:
 
 def _check_memory(algorithm: Algorithm, budget: int) -> None:
     def state_size(budget: int) -> int:
-        task = make_task(_BOUNDS, algorithm=algorithm, budget=budget)
-
-        def first_state(seed: Array) -> steps.State:
-            return steps.init(task, lambda batch, *_: batch.x[:, 0], seed)
-
-        return size_of(jax.eval_shape(first_state, steps.run_seed(seed_words(0), 0)))
+        task = make_task(_BOUNDS, algorithm=algorithm, budget=budget, **_OPTIONS)
+        return size_of(Steps(task).init.returns)
 
     _require(state_size(100 * budget) <= state_size(10 * budget), "its state grows with the budget")
 
@@ -226,10 +241,9 @@ def check_algorithm(algorithm: Algorithm | type[Algorithm] | str) -> None:
         _check_memory(chosen, budget)
     for landscape, f in _LANDSCAPES.items():
         with _checking(f"{name}, on {landscape}"):
-            _check_step_by_step(task, f, watch_proposals=True)
-            _check_the_books(chosen, budget, f)
+            _check_a_run(task, f, watch_proposals=True)
     with _checking(f"{name}, in one dimension"):
         line = make_task(_BOUNDS[:1], algorithm=algorithm, budget=budget)
-        _check_step_by_step(line, _bowl, watch_proposals=False)
+        _check_a_run(line, _bowl, watch_proposals=False)
     with _checking(f"{name}, compiled over several runs"):
         _check_compiled_runs(chosen, budget)

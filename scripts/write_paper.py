@@ -21,9 +21,8 @@ from jaxmh.analysis.results import Results, case_name
 from jaxmh.papers import reproduce
 from jaxmh.papers.claims import overview
 from jaxmh.papers.sno import ranking
-from jaxmh.search.chunks import cores
+from jaxmh.runtime.devices import cores
 from jaxmh.study import runner
-from jaxmh.study.cache import use_compilation_cache
 from jaxmh.study.cell import Cell
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -135,5 +134,4 @@ if __name__ == "__main__":
         "--only", default="", metavar="REGEX", help='of cells, as in "SNO on cec2022/F1, D = 10"'
     )
     jax.config.update("jax_enable_x64", True)
-    use_compilation_cache()
     main(**vars(parser.parse_args()))

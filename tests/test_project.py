@@ -16,6 +16,8 @@ FLOORS = {
     "algorithms": 2,
     "problems": 2,
     "search": 3,
+    "runtime": 3.2,
+    "api": 3.4,
     "testing": 3.5,
     "analysis": 3.9,
     "study": 4,

@@ -1,37 +1,42 @@
 """The algorithms by name."""
 
 import inspect
+import itertools
 import math
 import re
+from pathlib import Path
 from typing import Any
 
-from jaxmh.algorithms.attack_leave import AttackLeave
-from jaxmh.algorithms.cma_es import CMAES
-from jaxmh.algorithms.de import DE
-from jaxmh.algorithms.ga import GA
-from jaxmh.algorithms.gso import GSO
-from jaxmh.algorithms.gwo import GWO
-from jaxmh.algorithms.ihs import IHS
-from jaxmh.algorithms.j2020 import J2020
-from jaxmh.algorithms.mlbo import MLBO
-from jaxmh.algorithms.poa import POA
-from jaxmh.algorithms.pso import PSO
+import numpy as np
+
+from jaxmh.algorithms.evolution.de import DE
+from jaxmh.algorithms.evolution.ga import GA
+from jaxmh.algorithms.evolution.ihs import IHS
+from jaxmh.algorithms.evolution.j2020 import J2020
+from jaxmh.algorithms.evolution.shade.jso import JSO
+from jaxmh.algorithms.evolution.shade.l_shade import LSHADE
+from jaxmh.algorithms.evolution.shade.l_srtde import LSRTDE
+from jaxmh.algorithms.evolution.shade.nl_shade_lbc import NLSHADELBC
+from jaxmh.algorithms.evolution.shade.nl_shade_rsp import NLSHADERSP
+from jaxmh.algorithms.evolution.shade.s_lshade_dp import SLSHADEDP
+from jaxmh.algorithms.local.sa import SA
+from jaxmh.algorithms.local.safiro import SAFIRO
+from jaxmh.algorithms.local.seeker import Seeker
 from jaxmh.algorithms.random_search import RandomSearch
-from jaxmh.algorithms.sa import SA
-from jaxmh.algorithms.safiro import SAFIRO
-from jaxmh.algorithms.seeker import Seeker
-from jaxmh.algorithms.shade.jso import JSO
-from jaxmh.algorithms.shade.l_shade import LSHADE
-from jaxmh.algorithms.shade.l_srtde import LSRTDE
-from jaxmh.algorithms.shade.nl_shade_lbc import NLSHADELBC
-from jaxmh.algorithms.shade.nl_shade_rsp import NLSHADERSP
-from jaxmh.algorithms.shade.s_lshade_dp import SLSHADEDP
 from jaxmh.algorithms.sno.search import SNO
-from jaxmh.algorithms.spy import Spy
-from jaxmh.algorithms.wsa import WSA
-from jaxmh.algorithms.zoa import ZOA
+from jaxmh.algorithms.strategies.cma_es import CMAES
+from jaxmh.algorithms.swarm.attack_leave import AttackLeave
+from jaxmh.algorithms.swarm.gso import GSO
+from jaxmh.algorithms.swarm.gwo import GWO
+from jaxmh.algorithms.swarm.mlbo import MLBO
+from jaxmh.algorithms.swarm.poa import POA
+from jaxmh.algorithms.swarm.pso import PSO
+from jaxmh.algorithms.swarm.spy import Spy
+from jaxmh.algorithms.swarm.wsa import WSA
+from jaxmh.algorithms.swarm.zoa import ZOA
 from jaxmh.core.algorithm import Algorithm
 from jaxmh.core.checks import look_up
+from jaxmh.core.settings import held_by
 
 CLASSES: dict[str, type[Algorithm]] = {
     "spy": Spy,
@@ -61,6 +66,12 @@ CLASSES: dict[str, type[Algorithm]] = {
     "random-search": RandomSearch,
 }
 
+_PACKAGE = str(Path(__file__).parents[1])
+# Where the methods that `dataclasses` adds to a class say that they come from.
+_GENERATED = {
+    method.__code__.co_filename for method in vars(DE).values() if inspect.isfunction(method)
+}
+
 
 def names() -> list[str]:
     """The name of every algorithm."""
@@ -82,6 +93,49 @@ def name_of(algorithm: Algorithm) -> str:
     kind = type(algorithm)
     own = f"{kind.__module__}:{kind.__qualname__}"
     return next((name for name, known in CLASSES.items() if known is kind), own)
+
+
+def is_built_in(algorithm: Algorithm) -> bool:
+    """Whether this package's source holds all its code: no subclass, and no method patched in."""
+    methods = (m for base in type(algorithm).__mro__ for m in vars(base).values())
+    files = {method.__code__.co_filename for method in methods if inspect.isfunction(method)}
+    return (
+        type(algorithm) in CLASSES.values()
+        and all(file.startswith(_PACKAGE) for file in files - _GENERATED)
+        and all(is_built_in(part) for v in algorithm.settings().values() for part in held_by(v))
+    )
+
+
+def described(algorithm: Algorithm) -> dict[str, Any]:
+    """Its name and settings as plain values, from which `rebuilt` makes it again."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Algorithm):
+            return described(value)
+        return [*map(plain, value)] if type(value) is tuple else np.asarray(value).tolist()
+
+    settings = {name: plain(value) for name, value in algorithm.settings().items()}
+    return {"algorithm": name_of(algorithm), "settings": settings}
+
+
+def rebuilt(description: dict[str, Any], own: Any = None) -> Algorithm:
+    """The algorithm that was `described`. `own` gives the classes that the catalogue lacks."""
+    name = description["algorithm"]
+    if own is None and name not in CLASSES:
+        raise ValueError(f"it uses your own algorithm {name}; pass it as algorithm=")
+
+    def setting(value: Any, example: Any) -> Any:
+        if isinstance(value, list):
+            examples = itertools.chain(held_by(example), itertools.repeat(None))
+            return tuple(map(setting, value, examples))
+        nested = isinstance(value, dict) and value.keys() == {"algorithm", "settings"}
+        return (
+            rebuilt(value, None if value["algorithm"] in CLASSES else example) if nested else value
+        )
+
+    kind = CLASSES[name] if own is None else own if isinstance(own, type) else type(own)
+    given = description["settings"]
+    return kind(**{key: setting(value, getattr(own, key, None)) for key, value in given.items()})
 
 
 def facts(name: str) -> dict[str, str]:

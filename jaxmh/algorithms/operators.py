@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.core import maths
 from jaxmh.core.algorithm import Population, Run
-from jaxmh.core.loops import stored
+from jaxmh.core.fast import maths
+from jaxmh.core.fast.loops import stored
 from jaxmh.core.random import Random
 
 
@@ -51,7 +51,7 @@ def by_rank(rng: Random, count: Array, pressure: Array | float, *taken: Array) -
     return stored(jnp.minimum(rank.astype(jnp.int32), count - 1))
 
 
-def _lots(rng: Random, shape: tuple[int, ...]) -> Array:
+def _uniform(rng: Random, shape: tuple[int, ...]) -> Array:
     """Uniform numbers from one long loop, which vectorises better than a short one for each row."""
     return stored(rng.uniform(shape).ravel()).reshape(shape)
 
@@ -59,7 +59,7 @@ def _lots(rng: Random, shape: tuple[int, ...]) -> Array:
 def binomial_mask(rng: Random, rows: int, dim: int, rate: Array | float) -> Array:
     """The coordinates that a trial takes from its mutant: each at `rate`, and at least one."""
     forced = stored(rng.integers((rows, 1), dim)) == jnp.arange(dim, dtype=jnp.int32)
-    return _lots(rng, (rows, dim)) - forced < jnp.maximum(jnp.reshape(rate, (-1, 1)), 0)
+    return _uniform(rng, (rows, dim)) - forced < jnp.maximum(jnp.reshape(rate, (-1, 1)), 0)
 
 
 def exponential_mask(rng: Random, dim: int, rate: Array) -> Array:
@@ -77,7 +77,7 @@ def midpoint_repair(trial: Array, parent: Array, run: Run) -> Array:
 
 def redraw_repair(trial: Array, rng: Random, run: Run) -> Array:
     """A coordinate outside the box is drawn again, uniformly."""
-    return jnp.where(run.outside(trial), run.lower + run.width * _lots(rng, trial.shape), trial)
+    return jnp.where(run.outside(trial), run.lower + run.width * _uniform(rng, trial.shape), trial)
 
 
 def directions(rng: Random, rows: int, dim: int) -> Array:

@@ -26,7 +26,6 @@ from jaxmh.papers import reproduce as papers
 from jaxmh.problems.catalogue import SUITES
 from jaxmh.study import audit as audits
 from jaxmh.study import runner
-from jaxmh.study.cache import use_compilation_cache
 from jaxmh.study.store import MANIFEST, Store
 
 app = typer.Typer(
@@ -273,7 +272,6 @@ def list_(
 def main() -> None:
     """Run a command in float64. A user's mistake gets a message and status 2, and no traceback."""
     jax.config.update("jax_enable_x64", True)
-    use_compilation_cache()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.core.loops import select
+from jaxmh.core.fast.loops import select
 from jaxmh.core.random import Random
-from jaxmh.core.settings import Count, Settings
+from jaxmh.core.settings import Count, Settings, held_by
 
 
 class Population(NamedTuple):
@@ -143,7 +143,13 @@ class Algorithm(Settings):
 
     def sized(self, dim: int, budget: int) -> Self:
         """A copy with the settings that depend on the dimension or the budget filled in."""
-        return self
+
+        def each(value: Any) -> Any:
+            parts = tuple(part.sized(dim, budget) for part in held_by(value))
+            return parts if type(value) is tuple else parts[0]
+
+        inner = {name: each(value) for name, value in self.settings().items() if held_by(value)}
+        return self.replace(**inner) if inner else self
 
     def start(self, rng: Random, run: Run) -> Array:
         """The first points to evaluate. `x0`, if given, takes the first row."""

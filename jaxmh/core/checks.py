@@ -1,5 +1,6 @@
 """Checks on what users pass in, with messages that say what to change."""
 
+import dataclasses
 import difflib
 import numbers
 import re
@@ -8,6 +9,11 @@ from typing import Any
 
 import jax
 import numpy as np
+
+
+def static() -> Any:
+    """A dataclass field that `jit` keys on."""
+    return dataclasses.field(metadata={"static": True})
 
 
 def is_traced(*trees: Any) -> bool:

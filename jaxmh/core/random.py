@@ -16,8 +16,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxmh.core import maths
-from jaxmh.core.loops import stored
+from jaxmh.core.fast import maths
+from jaxmh.core.fast.loops import stored
 
 Shape = int | tuple[int, ...]
 
@@ -47,7 +47,7 @@ def threefry2x32(key: Any, x: Any, y: Any, rounds: int = 13) -> tuple[Array, Arr
     return x, y
 
 
-def seed_words(seed: Any) -> Any:
+def key_data(seed: Any) -> Any:
     """Two 32-bit words from an integer or a JAX key: `n` and `jax.random.key(n)` agree."""
     if isinstance(seed, int | np.integer) and not isinstance(seed, bool):
         if not 0 <= seed < 2**64:
@@ -55,13 +55,19 @@ def seed_words(seed: Any) -> Any:
         return np.array(divmod(int(seed), 2**32), np.uint32)
     if isinstance(seed, Array | np.ndarray):
         if jnp.issubdtype(seed.dtype, jax.dtypes.prng_key) and seed.shape == ():
-            words = jax.random.key_data(jnp.asarray(seed))
-            return words if words.shape == (2,) else jax.random.bits(seed, (2,), np.uint32)
+            data = jax.random.key_data(jnp.asarray(seed))
+            return data if data.shape == (2,) else jax.random.bits(seed, (2,), np.uint32)
         if seed.shape == (2,) and seed.dtype == np.uint32:
             return seed
         if seed.shape == () and jnp.issubdtype(seed.dtype, np.integer):
             return jax.random.key_data(jax.random.key(seed, impl="threefry2x32"))
     raise TypeError(f"seed must be one integer or one JAX key, not {seed!r}")
+
+
+def seed_shape(dtype: np.dtype) -> jax.ShapeDtypeStruct:
+    """The shape and type of a stream's seed, in a search of this precision."""
+    wide = dtype == np.float64
+    return jax.ShapeDtypeStruct((), np.uint64) if wide else jax.ShapeDtypeStruct((2,), np.uint32)
 
 
 class Random:
@@ -78,7 +84,7 @@ class Random:
 
     @classmethod
     def from_words(cls, words: Array) -> "Random":
-        """The stream of a seed, given as `seed_words` returns it."""
+        """The stream of a seed, given as two 32-bit words."""
         if jnp.result_type(float) == np.float32:
             return cls(jnp.asarray(words))
         high, low = jnp.asarray(words, np.uint64)
@@ -88,14 +94,14 @@ class Random:
     def fork(self, index: ArrayLike) -> "Random":
         """An independent stream for each whole number `index`, new at each call."""
         label = jnp.asarray(index).astype(self.seed.dtype)
-        parent = self._words(())
+        parent = self._bits(())
         if self.seed.dtype == np.uint64:
             return Random(splitmix64(parent[0], label))
         return Random(jnp.stack(threefry2x32(parent, label, np.uint32(0))))
 
     def key(self) -> Array:
         """A new JAX key, for the distributions of `jax.random`."""
-        return jax.random.wrap_key_data(self._words(2)[0].astype(np.uint32), impl="threefry2x32")
+        return jax.random.wrap_key_data(self._bits(2)[0].astype(np.uint32), impl="threefry2x32")
 
     def uniform(self, shape: Shape = (), low: Any = 0.0, high: Any = 1.0) -> Array:
         """Uniform in [low, high)."""
@@ -103,7 +109,7 @@ class Random:
 
     def pair(self, shape: Shape = ()) -> tuple[Array, Array]:
         """Two draws, uniform in [0, 1), at the price of one. They are independent to 32 bits."""
-        first, second = self._words(shape)
+        first, second = self._bits(shape)
         return _fraction(first), _fraction(second)
 
     def coin(self, shape: Shape = (), probability: ArrayLike = 0.5) -> Array:
@@ -121,9 +127,9 @@ class Random:
         return stored(jnp.sqrt(-2 * maths.log(1 - u)) * maths.cos2pi(turns))
 
     def _unit(self, shape: Shape) -> Array:
-        return _fraction(self._words(shape)[0])
+        return _fraction(self._bits(shape)[0])
 
-    def _words(self, shape: Shape) -> tuple[Array, Array]:
+    def _bits(self, shape: Shape) -> tuple[Array, Array]:
         size = math.prod(shape) if isinstance(shape, tuple) else shape
         first, self._position = self._position, self._position + size
         positions = (lax.iota(self.seed.dtype, size) + self.seed.dtype.type(first)).reshape(shape)

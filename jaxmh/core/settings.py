@@ -1,4 +1,7 @@
-"""Frozen, checked settings that are also a pytree: rates are traced, all else is static."""
+"""Frozen, checked settings that are also a pytree: rates are traced, all else is static.
+
+A setting may hold other settings, or a tuple of them, whose own rates are then traced too.
+"""
 
 import dataclasses
 import math
@@ -46,6 +49,16 @@ def _read_kinds(cls: Any) -> dict[str, _Kind]:
     return {field.name: _kind(hints[field.name]) for field in dataclasses.fields(cls)}
 
 
+def _is_settings(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, Settings)
+
+
+def held_by(value: Any) -> tuple[Any, ...]:
+    """The `Settings` that the value of one setting holds."""
+    parts = value if type(value) is tuple else (value,)
+    return parts if all(isinstance(part, Settings) for part in parts) else ()
+
+
 def _checked(name: str, value: Any, kind: _Kind) -> Any:
     low, high = kind.allowed
     if value is None and kind.optional:
@@ -56,6 +69,8 @@ def _checked(name: str, value: Any, kind: _Kind) -> Any:
         raise TypeError(f"{name} must be true or false, not {value!r}")
     if typing.get_origin(kind.type) is Literal:
         return look_up(name, value, typing.get_args(kind.type))
+    if _is_settings(kind.type) and not isinstance(value, kind.type):
+        raise TypeError(f"{name} must be an instance of {kind.type.__name__}, not {value!r}")
     if kind.type is not float or is_traced(value):
         return value
     if isinstance(value, np.ndarray | jax.Array) and value.shape == ():
@@ -79,8 +94,8 @@ class Settings:
         jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
 
     def __new__(cls, *args: Any, **settings: Any) -> Self:
-        for name in settings.keys() - cls._kinds:
-            raise TypeError(unknown(f"{cls.__name__} setting", name, cls._kinds))
+        if strangers := settings.keys() - cls._kinds:
+            raise TypeError(unknown(f"{cls.__name__} setting", min(strangers), cls._kinds))
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
@@ -98,9 +113,13 @@ class Settings:
 
     def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
         kinds, settings = self._kinds, self.settings()
-        rates = tuple(name for name in kinds if kinds[name].type in (float, jax.Array))
-        leaves = [(jax.tree_util.GetAttrKey(name), settings.pop(name)) for name in rates]
-        return leaves, (rates, tuple(settings.items()))
+        traced = tuple(
+            name
+            for name, kind in kinds.items()
+            if kind.type in (float, jax.Array) or held_by(settings[name])
+        )
+        children = [(jax.tree_util.GetAttrKey(name), settings.pop(name)) for name in traced]
+        return children, (traced, tuple(settings.items()))
 
     @classmethod
     def _unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.core.maths import cos, root, sin, sinpi_squared, total
+from jaxmh.core.fast.maths import cos, root, sin, sinpi_squared, total
 
 SCHWEFEL_DEPTH = 418.9828872724338
 SCHWEFEL_OPTIMUM = 420.9687462275036

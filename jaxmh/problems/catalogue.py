@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxmh.core.box import check_corners
 from jaxmh.core.checks import look_up, spelling, unknown, whole_number
 from jaxmh.core.problem import Problem
+from jaxmh.core.space import check_corners
 from jaxmh.problems import definition
 from jaxmh.problems.cec import assemble, data, tables
 from jaxmh.problems.classic import SCALABLE

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.core.maths import cos, dot, log, root, sin, total
+from jaxmh.core.fast.maths import cos, dot, log, root, sin, total
 from jaxmh.problems.base import sphere
 from jaxmh.problems.definition import Definition, OnePoint
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.core.maths import constant, dot, total
+from jaxmh.core.fast.maths import constant, dot, total
 from jaxmh.core.problem import Problem
 
 Optimum = Callable[[int], tuple[float, np.ndarray]]  # the minimum and minimizers in a dimension

@@ -1,1 +1,1 @@
-"""The driver: one run, many runs, host objectives and gradients."""
+"""What a search is: its task, objective, steps, result and derivatives."""

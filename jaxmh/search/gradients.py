@@ -17,10 +17,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxmh.core.maths import dot
+from jaxmh.core.fast.maths import dot
+from jaxmh.core.space import Space
 from jaxmh.search.objective import Objective
-from jaxmh.search.result import Deferred, Result
-from jaxmh.search.task import Task
+from jaxmh.search.result import Deferred, Found
 
 
 class _Inputs(NamedTuple):
@@ -105,28 +105,26 @@ def _envelope(value: Value, primals: Any, tangents: Any) -> tuple[Array, Array]:
 
 
 def differentiable(
-    task: Task, objective: Objective, found: Result, seed: Array, best_at: Array
-) -> Result:
-    """The result, of one run or several, with derivatives attached to `fun` and `x`."""
-    call, maximize = objective.call, task.maximize
+    space: Space, objective: Objective, found: Found, seed: Array, best_at: Array
+) -> Found:
+    """What one run or several found, with derivatives attached to `fun` and `x`."""
+    shell = dataclasses.replace(objective, arrays=[])  # a custom derivative may hold no tracer
 
     def value(x: Array, at: _Inputs) -> Array:
-        fun = call(at.parameters, x, *at.noise)
-        return -fun if maximize else fun
+        return dataclasses.replace(shell, arrays=at.parameters).value(x, *at.noise)
 
     def inputs(*noise: Any) -> _Inputs:
         parameters = [jnp.asarray(array) for array in objective.arrays]
-        return _Inputs(parameters, noise, jnp.asarray(task.lower), jnp.asarray(task.upper))
+        return _Inputs(parameters, noise, jnp.asarray(space.lower), jnp.asarray(space.upper))
 
     def fun(fun: Array, x: Array, *noise: Array) -> Array:
-        return task.signed(_minimum(value, task.signed(fun), x, inputs(*noise)))
+        return _minimum(value, fun, x, inputs(*noise))
 
     def point(x: Array, *noise: Array) -> Array:
         return _argmin(value, x, inputs(*noise))
 
     over_runs = jax.vmap if found.fun.ndim else lambda function: function
-    return dataclasses.replace(
-        found,
-        _x=Deferred(lambda: over_runs(point)(found.x, seed, best_at)),
+    return found._replace(
+        x=Deferred(lambda: over_runs(point)(found.x, seed, best_at)),
         fun=over_runs(fun)(found.fun, found.x, seed, best_at),
     )

@@ -1,6 +1,7 @@
 """The user's function and its arguments, split into what is traced and what `jit` keys on."""
 
 import dataclasses
+import functools
 import numbers
 from collections.abc import Callable
 from typing import Any
@@ -10,12 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxmh.core.box import Layout
-from jaxmh.core.loops import BLOCK, in_blocks, stored
+from jaxmh.core.checks import static
+from jaxmh.core.fast.loops import BLOCK, in_blocks, stored
 from jaxmh.core.problem import Problem
-from jaxmh.core.random import Random
+from jaxmh.core.random import Random, seed_shape
+from jaxmh.core.space import Layout
 from jaxmh.search.steps import NOISE, Batch
-from jaxmh.search.task import Task, static
+from jaxmh.search.task import Task
 
 
 @jax.tree_util.register_dataclass
@@ -79,29 +81,26 @@ class _Call:
         return _one_number(f(self.layout.unflatten(x), *args)).astype(x.dtype)
 
 
-@dataclasses.dataclass(frozen=True)
-class _Traced:
-    """A traced `_Call`, whose arrays begin with those that `f` closed over."""
-
-    jaxpr: Any
-    closed_over: int
-
-    def __call__(self, arrays: list[Any], *inputs: Array) -> Array:
-        consts, arguments = arrays[: self.closed_over], arrays[self.closed_over :]
-        return jax.core.eval_jaxpr(self.jaxpr, consts, *arguments, *inputs)[0]
-
-
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Objective:
-    """A function and the arrays that it depends on."""
+    """A traced function, and its arrays: those that it closed over, then those in its arguments."""
 
     arrays: list[Any]
-    call: _Call | _Traced = static()
+    jaxpr: Any = static()
+    noisy: bool = static()
+    maximize: bool = static()
+
+    def user_value(self, x: Array, seed: Array, index: Array) -> Array:
+        """The value at one point. The run's seed and the evaluation's index fix any noise."""
+        split = len(self.jaxpr.constvars)
+        consts, arguments = self.arrays[:split], self.arrays[split:]
+        return jax.core.eval_jaxpr(self.jaxpr, consts, *arguments, x, seed, index)[0]
 
     def value(self, x: Array, seed: Array, index: Array) -> Array:
-        """The value at one point. The run's seed and the evaluation's index fix any noise."""
-        return self.call(self.arrays, x, seed, index)
+        """The same, signed so that less is better."""
+        value = self.user_value(x, seed, index)
+        return -value if self.maximize else value
 
     def evaluate(self, batch: Batch, seed: Array, spent: Array) -> Array:
         """The values of a batch. No gradient is taken through here."""
@@ -129,17 +128,26 @@ def _one_number(value: Any) -> Array:
     return value.reshape(())
 
 
-def make_objective(f: Any, args: Any, task: Task) -> tuple[Objective, Objective]:
-    """The objective, and its traced form, in which what it closes over is among its arrays too."""
+def make_objective(f: Any, args: Any, task: Task) -> Objective:
+    """The objective, traced once for as long as it is in use."""
     if not callable(f):
         raise TypeError(f"the objective must be a function, not {f!r}")
     if isinstance(f, Problem):
         f = Noisy(f.function) if f.noisy else f.function
     leaves, structure = jax.tree.flatten((f, as_arguments(args)))
     others = tuple(None if _is_array(leaf) else _Static(leaf) for leaf in leaves)
-    objective = Objective(list(filter(_is_array, leaves)), _Call(others, structure, task.layout))
+    arrays, space = list(filter(_is_array, leaves)), task.space
+    trace = _tracer(_Call(others, structure, space.layout))
     try:
-        return objective, _traced(objective, task)
+        closed = trace(
+            arrays,
+            jax.ShapeDtypeStruct((space.dim,), space.dtype),
+            seed_shape(space.dtype),
+            np.int32(0),
+        )
+        return Objective(
+            [*closed.consts, *arrays], closed.jaxpr, isinstance(f, Noisy), task.maximize
+        )
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
         raise TypeError(_UNTRACEABLE) from error
     except (TypeError, ValueError) as error:
@@ -162,9 +170,7 @@ def as_arguments(args: Any) -> tuple[Any, ...]:
     return args if type(args) is tuple else (args,)
 
 
-def _traced(objective: Objective, task: Task) -> Objective:
-    point = jax.ShapeDtypeStruct(task.lower.shape, task.lower.dtype)
-    wide = point.dtype == np.float64
-    seed = jax.ShapeDtypeStruct((), np.uint64) if wide else jax.ShapeDtypeStruct((2,), np.uint32)
-    closed = jax.make_jaxpr(Objective.value)(objective, point, seed, np.int32(0))
-    return Objective([*closed.consts, *objective.arrays], _Traced(closed.jaxpr, len(closed.consts)))
+@functools.lru_cache(maxsize=128)
+def _tracer(call: _Call) -> Callable[..., Any]:
+    """JAX keeps a function's traces for as long as the function lives, so this cache owns it."""
+    return jax.make_jaxpr(lambda *inputs: call(*inputs))

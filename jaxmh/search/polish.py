@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxmh.core.loops import across_runs, select
+from jaxmh.core.fast.loops import across_runs, select
+from jaxmh.core.space import Space
 from jaxmh.search import steps
 from jaxmh.search.objective import Objective
 from jaxmh.search.tally import count, record
@@ -25,15 +26,10 @@ class _Descent(NamedTuple):
     length: Array  # of the next step, as a share of the quasi-Newton one
 
 
-def polishing_budget(budget: int, dim: int) -> int:
-    """The evaluations that polishing takes out of a budget."""
-    return min(budget // 4, 100 + 10 * dim, 2_000)
-
-
-def _direction(task: Task, at: _Descent) -> Array:
+def _direction(box: Space, at: _Descent) -> Array:
     """The two-loop recursion, on the coordinates that no bound holds."""
-    held = ((at.x <= task.lower) & (at.gradient > 0)) | ((at.x >= task.upper) & (at.gradient < 0))
-    held |= task.lower == task.upper
+    held = ((at.x <= box.lower) & (at.gradient > 0)) | ((at.x >= box.upper) & (at.gradient < 0))
+    held |= box.lower == box.upper
     gradient = jnp.where(held, 0, at.gradient)
     moves, changes = jnp.where(held[None], 0, at.moves), jnp.where(held[None], 0, at.changes)
     curvature = jnp.sum(moves * changes, axis=1)
@@ -49,7 +45,7 @@ def _direction(task: Task, at: _Descent) -> Array:
         return r + (alpha - weights[i] * jnp.sum(changes[i] * r)) * moves[i], None
 
     newest, pairs = jnp.argmax(usable), jnp.arange(_PAIRS)
-    cautious = 1e-3 * jnp.max(task.upper - task.lower) / jnp.max(jnp.abs(gradient))
+    cautious = 1e-3 * jnp.max(box.upper - box.lower) / jnp.max(jnp.abs(gradient))
     scale = jnp.where(usable.any(), curvature[newest] / jnp.sum(changes[newest] ** 2), cautious)
     q, alphas = lax.scan(project, gradient, pairs)
     direction = -lax.scan(restore, scale * q, (pairs, alphas), reverse=True)[0]
@@ -77,23 +73,21 @@ def _moved(at: _Descent, x: Array, value: Array, gradient: Array) -> _Descent:
     return select(value < at.value, accepted, rejected)
 
 
-def polished(
-    task: Task, objective: Objective, state: steps.State, evaluations: Array
-) -> steps.State:
-    """The run after `evaluations` more, each with its gradient, or at the target."""
-    last, allowed = state.tally.nfev + evaluations, state.tally.reached_at == 0
+def polished(task: Task, objective: Objective, state: steps.State) -> steps.State:
+    """The run after any polishing evaluations, each with its gradient, or at the target."""
+    if task.polish is None:
+        return state
+    box, last = task.space, state.tally.nfev + task.polish
 
     def going(state: steps.State) -> Array:
-        return allowed & (state.tally.nfev < last) & (state.tally.reached_at == 0)
+        return (state.tally.nfev < last) & (state.tally.reached_at == 0)
 
     def descend(carry: tuple[steps.State, _Descent]) -> tuple[steps.State, _Descent]:
         state, at = carry
-        x = jnp.clip(at.x + at.length * _direction(task, at), task.lower, task.upper)
+        x = jnp.clip(at.x + at.length * _direction(box, at), box.lower, box.upper)
         x = jnp.where(jnp.isnan(x), at.x, x)
         value, gradient = lax.stop_gradient(
-            jax.value_and_grad(
-                lambda x: task.signed(objective.value(x, state.seed, state.tally.nfev))
-            )(x)
+            jax.value_and_grad(objective.value)(x, state.seed, state.tally.nfev)
         )
         live = going(state).astype(np.int32)
         tally, fun = count(task, state.tally, x[None], value[None], live)

@@ -4,7 +4,7 @@ import dataclasses
 import enum
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,6 +33,20 @@ _MESSAGES = {
     Status.STOPPED: "stopped by the algorithm's rule",
     Status.NO_FINITE_VALUE: "no finite value seen",
 }
+
+
+class Found(NamedTuple):
+    """The fields of a `Result` as the driver has them: flat points, and values to minimise."""
+
+    x: Any
+    fun: Array
+    nfev: Array
+    status: Array
+    nonfinite: Array
+    reached_at: Array
+    history: Array
+    population: Population | None
+    trajectory: Population | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -149,23 +163,34 @@ def _brief(x: Any) -> str:
         return f"a {type(x).__name__} of {len(jax.tree.leaves(x))} leaves"
 
 
-def presented(task: Task, flat: Result) -> Result:
-    """A result with its points in the user's own form, and its checkpoints."""
-    unflatten = task.layout.unflatten
+def result_of(task: Task, found: Found) -> Result:
+    """What was found, in the user's own variables and with the user's own sign."""
+    decode, signed = task.space.decode, task.signed
 
     def members(kept: Population | None) -> Population | None:
-        return None if kept is None else Population(unflatten(kept.x), kept.fun)
+        return None if kept is None else Population(decode(kept.x), signed(kept.fun))
 
-    deferred = isinstance(flat._x, Deferred)
-    return dataclasses.replace(
-        flat,
-        _x=Deferred(lambda: unflatten(flat.x)) if deferred else unflatten(flat.x),
-        population=members(flat.population),
-        trajectory=members(flat.trajectory),
+    x = found.x
+    return Result(
+        Deferred(lambda: decode(x.compute())) if isinstance(x, Deferred) else decode(x),
+        fun=signed(found.fun),
+        nfev=found.nfev,
+        status=found.status,
+        nonfinite=found.nonfinite,
+        reached_at=found.reached_at,
+        history=signed(found.history),
+        population=members(found.population),
+        trajectory=members(found.trajectory),
         checkpoints=task.checkpoints,
+        _maximize=task.maximize,
     )
 
 
-def joined(parts: list[Result], runs: int) -> Result:
-    """The first `runs` runs of several results that each lead with a runs axis."""
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:runs], *parts)
+def result_on_device(task: Task, found: Found) -> Result:
+    """As `result_of`. The work is done in NumPy, because JAX would compile each small step."""
+
+    def put(leaf: Any) -> Any:
+        return jax.device_put(leaf) if isinstance(leaf, np.ndarray | np.generic) else leaf
+
+    result = jax.tree.map(put, result_of(task, jax.device_get(found)))
+    return dataclasses.replace(result, checkpoints=task.checkpoints)

@@ -1,11 +1,13 @@
 """One run as pure transitions: ask for points, be told their values.
 
-Compiled objectives and host objectives go through these same functions. A run that is done goes on
-stepping beside the others under `vmap`, but with no live rows, so that nothing it reports changes.
+Every kind of objective goes through these same functions. They take a bare task and values to
+minimise, and each is a `jit`, so an algorithm is traced once for all its uses. A run that is done
+goes on stepping beside the others under `vmap`, with no live rows, so nothing it reports changes.
 """
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -15,12 +17,13 @@ import numpy as np
 from jax import Array
 
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
-from jaxmh.core.loops import BLOCK, rewritten, select, stored
+from jaxmh.core.checks import static
+from jaxmh.core.fast.loops import BLOCK, rewritten, select, stored
+from jaxmh.core.fast.ranking import comparable, original
 from jaxmh.core.random import Random
-from jaxmh.core.ranking import comparable, original
-from jaxmh.search.result import Result, Status
+from jaxmh.search.result import Found, Status
 from jaxmh.search.tally import Records, Tally, count, new_records, new_tally, record
-from jaxmh.search.task import Task, static
+from jaxmh.search.task import Task
 
 # Lanes of a run's seed. Each iteration has a seed of its own, with two lanes for each phase.
 _START, _INIT, _ITERATIONS, NOISE = range(4)
@@ -57,9 +60,9 @@ def _usual_promotion() -> Iterator[None]:
         yield
 
 
-def run_seed(words: Array, run: Any) -> Array:
+def run_seed(key: Array, run: Any) -> Array:
     """The seed of run number `run`, which depends on nothing else."""
-    return Random.from_words(words).fork(run).seed
+    return Random.from_words(key).fork(run).seed
 
 
 def active(task: Task, state: State) -> Array:
@@ -71,7 +74,7 @@ def _view(task: Task, tally: Tally, iteration: Array) -> Run:
     best = Population(tally.best.x, comparable(tally.best.fun))
     # The default integer, because the quotient of two int32 is float32 even when float64 is on.
     budget, spent, iteration = (jnp.asarray(n, int) for n in (task.budget, tally.nfev, iteration))
-    return Run(jnp.asarray(task.lower), jnp.asarray(task.upper), budget, spent, iteration, best)
+    return Run(task.space.lower, task.space.upper, budget, spent, iteration, best)
 
 
 def _batch(task: Task, proposal: Array | Proposal, run: Run, allowed: Any) -> Batch:
@@ -96,18 +99,20 @@ def _iteration_seed(seed: Array, iteration: Array) -> Array:
     return Random(seed, _ITERATIONS).fork(iteration).seed
 
 
+@jax.jit
 @_usual_promotion()
-def ask_first(task: Task, seed: Array) -> Batch:
+def ask_first(task: Task, seed: Array, x0: Array | None) -> Batch:
     """The first population."""
-    run = _view(task, new_tally(jnp.asarray(task.lower)), jnp.int32(0))
+    run = _view(task, new_tally(task.space.lower), jnp.int32(0))
     x = task.algorithm.start(Random(seed, _START), run)
-    return _batch(task, x if task.x0 is None else x.at[0].set(task.x0), run, True)
+    return _batch(task, x if x0 is None else x.at[0].set(x0), run, True)
 
 
+@jax.jit
 @_usual_promotion()
 def tell_first(task: Task, seed: Array, batch: Batch, values: Array) -> State:
     """The first state."""
-    values, before = task.signed(values), new_tally(batch.x[0])
+    before = new_tally(batch.x[0])
     tally, fun = count(task, before, batch.x, values, batch.live)
     run = _view(task, tally, jnp.int32(0))
     inner = task.algorithm.init(Population(batch.x, fun), Random(seed, _INIT), run)
@@ -127,6 +132,7 @@ def proposal(task: Task, state: State, phase: int) -> Array | Proposal:
     return propose(state.inner, Random(state.iteration_seed, 2 * phase), run)
 
 
+@functools.partial(jax.jit, static_argnames="phase")
 @_usual_promotion()
 def ask(task: Task, state: State, phase: int) -> Batch:
     """The points of one phase."""
@@ -134,10 +140,11 @@ def ask(task: Task, state: State, phase: int) -> Batch:
     return _batch(task, proposal(task, state, phase), run, active(task, state))
 
 
+@functools.partial(jax.jit, static_argnames="phase")
 @_usual_promotion()
-def tell(task: Task, state: State, phase: int, batch: Batch, values: Array) -> State:
+def tell(task: Task, state: State, batch: Batch, values: Array, phase: int) -> State:
     """The state after one phase."""
-    phases, values = task.algorithm.phases(), task.signed(values)
+    phases = task.algorithm.phases()
     tally, fun = count(task, state.tally, batch.x, values, batch.live)
     run, rng = _view(task, tally, state.iteration), Random(state.iteration_seed, 2 * phase + 1)
     inner = phases[phase][1](state.inner, Trial(batch.x, fun, batch.memo), rng, run)
@@ -166,9 +173,8 @@ def _shaped_like(old: Any, new: Any, name: str) -> Any:
         )
 
     def cast(before: Array, after: Any) -> Array:
-        if jnp.issubdtype(jnp.result_type(after), np.floating) > jnp.issubdtype(
-            before.dtype, np.floating
-        ):
+        is_float = jnp.issubdtype(jnp.result_type(after), np.floating)
+        if is_float and not jnp.issubdtype(before.dtype, np.floating):
             raise TypeError(f"{name} turned an integer in its state into a float; start it as 0.0")
         return jnp.asarray(after, before.dtype)
 
@@ -180,20 +186,22 @@ Evaluate = Callable[[Batch, Array, Array], Array]  # (batch, run's seed, evaluat
 
 def init(task: Task, evaluate: Evaluate, seed: Array) -> State:
     """Start a run on an objective that JAX can trace."""
-    batch = ask_first(task, seed)
-    return tell_first(task, seed, batch, evaluate(batch, seed, jnp.int32(0)))
+    batch = ask_first(task.bare(), seed, task.x0)
+    return tell_first(task.bare(), seed, batch, evaluate(batch, seed, jnp.int32(0)))
 
 
 def step(task: Task, evaluate: Evaluate, state: State) -> State:
     """One iteration: every phase in turn."""
     for phase in range(len(task.algorithm.phases())):
-        batch = ask(task, state, phase)
-        state = tell(task, state, phase, batch, evaluate(batch, state.seed, state.tally.nfev))
+        batch = ask(task.bare(), state, phase=phase)
+        values = evaluate(batch, state.seed, state.tally.nfev)
+        state = tell(task.bare(), state, batch, values, phase=phase)
     return state
 
 
-def result(task: Task, state: State) -> Result:
-    """What the run has found so far, with points as flat vectors."""
+@jax.jit
+def found(task: Task, state: State) -> Found:
+    """What the run has found so far."""
     tally, records = state.tally, state.records
     filled = jnp.arange(len(task.checkpoints), dtype=np.int32) < records.filled
     status = jnp.select(
@@ -204,23 +212,13 @@ def result(task: Task, state: State) -> Result:
 
     def shown(members: Population) -> Population:
         x = select(members.fun < np.inf, members.x, jnp.full_like(members.x, np.nan))
-        return Population(x, task.signed(original(members.fun)))
+        return Population(x, original(members.fun))
 
     population = trajectory = None
     if records.population is not None and task.keep_population:
         population = shown(records.population)
     if records.population is not None and records.trajectory is not None:
         trajectory = shown(select(filled, records.trajectory, records.population))
-    return Result(
-        tally.best.x,
-        fun=task.signed(tally.best.fun),
-        nfev=tally.nfev,
-        status=status,
-        nonfinite=tally.nonfinite,
-        reached_at=tally.reached_at,
-        history=task.signed(jnp.where(filled, original(records.history), tally.best.fun)),
-        population=population,
-        trajectory=trajectory,
-        checkpoints=None,
-        _maximize=task.maximize,
-    )
+    history = jnp.where(filled, original(records.history), tally.best.fun)
+    counts = tally.nfev, status, tally.nonfinite, tally.reached_at
+    return Found(*tally.best, *counts, history, population, trajectory)

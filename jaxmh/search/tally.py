@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmh.core.algorithm import Population
-from jaxmh.core.loops import across_runs, select, stored
-from jaxmh.core.ranking import comparable
+from jaxmh.core.fast.loops import across_runs, select, stored
+from jaxmh.core.fast.ranking import comparable
 from jaxmh.search.task import Task
 
 
@@ -52,7 +52,7 @@ def count(task: Task, tally: Tally, x: Array, values: Array, live: Array) -> tup
     )
     reached_at = tally.reached_at
     if task.target is not None:
-        met = counted & (values <= task.signed(task.target))
+        met = counted & (values <= task.target)
         first = tally.nfev + lax.argmax(met, 0, np.int32) + 1
         reached_at = jnp.where((reached_at == 0) & met.any(), first, reached_at)
     nonfinite = (counted & ~jnp.isfinite(values)).astype(np.int32).sum(dtype=np.int32)
@@ -67,7 +67,7 @@ def new_records(task: Task, members: Population | None) -> Records:
     trajectory = jax.tree.map(lambda a: jnp.zeros((size, *a.shape), a.dtype), members)
     return Records(
         filled=jnp.int32(0),
-        history=jnp.zeros(size, task.lower.dtype),
+        history=jnp.zeros(size, task.space.dtype),
         trajectory=trajectory if task.keep_trajectory else None,
         population=members if task.keep_population or task.keep_trajectory else None,
     )

@@ -1,9 +1,11 @@
 """Everything about a search but its objective, checked and ready to pass to `jit`."""
 
 import dataclasses
+import inspect
 import math
 import numbers
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -12,19 +14,14 @@ import numpy as np
 from jax import Array
 
 from jaxmh.algorithms import catalogue
+from jaxmh.core import memory
 from jaxmh.core.algorithm import Algorithm
-from jaxmh.core.box import Box, Layout, read_box
-from jaxmh.core.checks import is_traced, whole_number
+from jaxmh.core.checks import is_traced, static, whole_number
 from jaxmh.core.problem import Problem
-from jaxmh.search import memory
+from jaxmh.core.space import Box, Space, read_space
 
 BUDGET_PER_DIM = 10_000
 CHECKPOINTS = 50
-
-
-def static() -> Any:
-    """A dataclass field that `jit` keys on."""
-    return dataclasses.field(metadata={"static": True})
 
 
 @jax.tree_util.register_dataclass
@@ -33,62 +30,76 @@ class Task:
     """New values in the fields that are not static compile nothing."""
 
     algorithm: Algorithm
-    lower: Array
-    upper: Array
+    space: Space
     x0: Array | None
-    budget: Array
-    target: Array | None
+    budget: Array  # the algorithm's
+    polish: Array | None  # the evaluations that follow the algorithm's
+    target: Array | None  # signed
     checkpoints: Array
-    layout: Layout = static()
     maximize: bool = static()
     keep_population: bool = static()
     keep_trajectory: bool = static()
 
-    def signed(self, values: Array) -> Array:
+    def signed(self, values: Any) -> Any:
         """The user's values as ones to minimise, and back."""
         return -values if self.maximize else values
+
+    def bare(self) -> "Task":
+        """Only what the algorithm's steps depend on, so that many tasks share their programs."""
+        return dataclasses.replace(
+            self, space=self.space.flat(), x0=None, polish=None, maximize=False
+        )
 
 
 def make_task(
     bounds: Any,
+    f: Any = None,
     *,
     algorithm: Any = None,
     budget: int | None = None,
     x0: Any = None,
     target: Any = None,
+    polish: bool = False,
     checkpoints: Any = CHECKPOINTS,
     maximize: bool = False,
     keep_population: bool = False,
     keep_trajectory: bool = False,
-    problem: Problem | None = None,
 ) -> Task:
-    """Check the arguments that `minimize`, `Search` and `AskTell` share."""
+    """Check and normalise what the user passed. All searches come in through here."""
+    problem = f if isinstance(f, Problem) else None
     if bounds is None:
         if problem is None:
             raise TypeError("bounds are required, as in minimize(f, [(-5, 5)] * 3)")
         bounds = Box(problem.lower, problem.upper)
-    layout, lower, upper, start = read_box(bounds, x0)
-    dim, dtype = len(lower), jnp.result_type(float)
-    if problem is not None and layout.shapes != ((problem.dim,),):
+    space, start = read_space(bounds, x0)
+    dim, dtype = space.dim, space.dtype
+    if problem is not None and space.layout.shapes != ((problem.dim,),):
         raise ValueError(f"{problem.name} has {problem.dim} coordinates, but the bounds have {dim}")
     budget = whole_number("budget", min(BUDGET_PER_DIM * dim, 10**9) if budget is None else budget)
     chosen = _algorithm(algorithm, dim, budget).sized(dim, budget)
     memory.require(chosen.population * dim * dtype.itemsize, "the population")
-    target = _target(target)
-    _warn_of_float32(problem, target)
+    _warn_of_float32(problem, target := _target(target))
+    polishing = min(budget // 4, 100 + 10 * dim, 2_000) if polish else 0
     return Task(
         algorithm=jax.tree.map(lambda rate: _array(rate, dtype), chosen),
-        lower=lower,
-        upper=upper,
+        space=space,
         x0=None if start is None else _array(start, dtype),
-        budget=_array(budget, np.int32),
-        target=None if target is None else _array(target, dtype),
+        budget=_array(budget - polishing, np.int32),
+        polish=_array(polishing, np.int32) if polish else None,
+        target=None if target is None else _array(-target if maximize else target, dtype),
         checkpoints=_array(_checkpoints(checkpoints, budget), np.int32),
-        layout=layout,
         maximize=bool(maximize),
         keep_population=bool(keep_population),
         keep_trajectory=bool(keep_trajectory),
     )
+
+
+_OPTIONS = frozenset(inspect.signature(make_task).parameters)
+
+
+def task_of(arguments: Mapping[str, Any]) -> Task:
+    """The task that a public call's arguments describe, so that no call lists them again."""
+    return make_task(**{name: value for name, value in arguments.items() if name in _OPTIONS})
 
 
 def _array(value: Any, dtype: Any) -> Any:
@@ -142,7 +153,7 @@ def _warn_of_float32(problem: Problem | None, target: Any) -> None:
         return
     warnings.warn(
         f"float32 {reason}. Call jax.config.update('jax_enable_x64', True) at start-up.",
-        stacklevel=4,
+        stacklevel=5,
     )
 
 

@@ -15,15 +15,15 @@ import numpy as np
 
 from jaxmh.algorithms import catalogue
 from jaxmh.analysis.results import Arrays
+from jaxmh.api.minimize import solve
 from jaxmh.core.algorithm import Algorithm
-from jaxmh.core.box import read_box
 from jaxmh.core.problem import Problem
+from jaxmh.core.space import read_space
 from jaxmh.core.version import VERSION
 from jaxmh.problems import catalogue as problems
-from jaxmh.search import chunks
-from jaxmh.search.host import Blackbox, blackbox
-from jaxmh.search.minimize import solve
-from jaxmh.search.progress import Report
+from jaxmh.runtime.devices import devices
+from jaxmh.runtime.progress import Report
+from jaxmh.search.blackbox import Blackbox, blackbox
 from jaxmh.search.task import make_task
 from jaxmh.study import sources
 
@@ -100,7 +100,7 @@ def goal_of(part: dict[str, Any]) -> Goal:
         if dim is None:
             raise ValueError(f"{name} has one pair of bounds, so it needs a dim")
         bounds = np.tile(bounds, (dim, 1))
-    if len(read_box(bounds)[1]) != (dim or len(bounds)):
+    if read_space(bounds)[0].dim != (dim or len(bounds)):
         raise ValueError(f"{name} has {len(bounds)} pairs of bounds, but dim is {dim}")
     minimum = float(options.get("minimum", f.minimum if known else math.nan))
     args = (options["args"],) if "args" in options else ()
@@ -126,9 +126,9 @@ def compute(
         problem = goal.f if isinstance(goal.f, Problem) else None
         task = make_task(
             goal.bounds,
+            goal.f,
             algorithm=algorithm_of(recipe["algorithm"]),
             target=None if error is None else goal.minimum + error,
-            problem=problem,
             **{name: recipe[name] for name in _PASSED_ON},
         )
         with _HOST_OBJECTIVE if isinstance(goal.f, Blackbox) else contextlib.nullcontext():
@@ -139,7 +139,7 @@ def compute(
     about = {
         "recipe": recipe,
         "seconds": sum(seconds),
-        "device": chunks.devices()[0].device_kind,
+        "device": devices()[0].device_kind,
         "machine": f"{platform.system()} {platform.machine()}",
         "versions": {"jaxmh": VERSION, "jax": jax.__version__, "python": platform.python_version()},
     }

@@ -4,26 +4,19 @@ import itertools
 from collections.abc import Generator
 from typing import Any
 
-import jax
-
 from jaxmh.analysis.results import Arrays
 from jaxmh.core.version import VERSION
 from jaxmh.study import sources
-from jaxmh.study.cache import use_compilation_cache
 from jaxmh.study.cell import Cell, compute
-from jaxmh.study.local import CELLS_BETWEEN_CLEARING, Advance, Outcome
+from jaxmh.study.local import Advance, Outcome
 
 _SECONDS_TO_CONNECT = 5
 _SECONDS_FOR_A_WORKER = 60
-_cells_run_here = itertools.count(1)
 
 
 def _work(recipe: dict[str, Any]) -> Arrays:
     if recipe["jaxmh"] != VERSION:
         raise ValueError(f"a worker has jaxmh {VERSION}, but the study needs {recipe['jaxmh']}")
-    use_compilation_cache()
-    if next(_cells_run_here) % CELLS_BETWEEN_CLEARING == 0:
-        jax.clear_caches()
     return compute(recipe)
 
 

@@ -1,24 +1,21 @@
 """Running cells on this machine's cores or devices."""
 
+import contextlib
+import queue
 import threading
 from collections.abc import Callable, Generator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
-
-import jax
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 
 from jaxmh.analysis.results import Arrays
-from jaxmh.search import chunks
+from jaxmh.runtime.devices import cores, devices, is_one_cpu
 from jaxmh.study.cell import Cell, compute
 
 Outcome = tuple[Cell, Arrays | BaseException]
 Advance = Callable[[float], None]  # told the evaluations, out of the cells' budgets, just done
 
-# Compiled programs hold memory mappings, of which a process may have only so many.
-CELLS_BETWEEN_CLEARING = 64
-
 
 def _by_function(cells: list[Cell]) -> list[Cell]:
-    """The settings of a function side by side: they may share programs until the next clearing."""
+    """The settings of a function side by side: they share its programs while those are in memory."""
     groups: dict[tuple[str, int], list[Cell]] = {}
     for cell in cells:
         groups.setdefault((cell.recipe["problem"]["name"], cell.dim), []).append(cell)
@@ -27,7 +24,7 @@ def _by_function(cells: list[Cell]) -> list[Cell]:
 
 def run_locally(cells: list[Cell], advance: Advance) -> Generator[Outcome]:
     """Each cell's outcome, as it ends. Cells share the cores, so one compiles as another runs."""
-    cores = chunks.cores() if chunks.is_one_cpu(chunks.devices()) else 1
+    workers = cores() if is_one_cpu(devices()) else 1
     stop = threading.Event()
 
     def work(cell: Cell, threads: int) -> Arrays:
@@ -38,23 +35,20 @@ def run_locally(cells: list[Cell], advance: Advance) -> Generator[Outcome]:
 
         return compute(cell.recipe, report, threads)
 
-    cells = _by_function(cells)
-    for first in range(0, len(cells), CELLS_BETWEEN_CLEARING):
-        if first:
-            jax.clear_caches()
-        group = cells[first : first + CELLS_BETWEEN_CLEARING]
-        pool = ThreadPoolExecutor(cores)
-        try:
-            # The last cells take the cores that the others leave.
-            pending = {
-                pool.submit(work, cell, max(1, cores // (len(group) - done))): cell
-                for done, cell in enumerate(group)
-            }
-            while pending:
-                for future in wait(pending, timeout=0.1, return_when=FIRST_COMPLETED).done:
-                    yield pending.pop(future), future.exception() or future.result()
-        except BaseException:
-            stop.set()
-            raise
-        finally:
-            pool.shutdown(cancel_futures=True)
+    pool = ThreadPoolExecutor(workers)
+    try:
+        # The last cells take the cores that the others leave.
+        pending = {
+            pool.submit(work, cell, max(1, workers // (len(cells) - done))): cell
+            for done, cell in enumerate(_by_function(cells))
+        }
+        ended: queue.SimpleQueue[Future[Arrays]] = queue.SimpleQueue()
+        for future in pending:
+            future.add_done_callback(ended.put)
+        while pending:
+            with contextlib.suppress(queue.Empty):  # Windows cannot interrupt a bare wait
+                future = ended.get(timeout=0.1)
+                yield pending.pop(future), future.exception() or future.result()
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)

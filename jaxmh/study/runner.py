@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from jaxmh.analysis.report import general_page, write_report
 from jaxmh.analysis.results import Results
-from jaxmh.search.progress import progress_bar
+from jaxmh.runtime.progress import progress_bar
 from jaxmh.study import sources, spec
 from jaxmh.study.cell import Cell
 from jaxmh.study.cluster import run_on_cluster

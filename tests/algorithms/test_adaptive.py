@@ -15,11 +15,12 @@ from scipy import stats
 
 from jaxmh import algorithms as alg
 from jaxmh import minimize, problems
-from jaxmh.algorithms import Population, Random, Trial, cma_es, operators
-from jaxmh.algorithms.shade import memory
-from jaxmh.algorithms.shade.archive import Archive
+from jaxmh.algorithms import Population, Random, Trial, operators
+from jaxmh.algorithms.evolution.shade import memory
+from jaxmh.algorithms.evolution.shade.archive import Archive
 from jaxmh.algorithms.sno.net import Net
 from jaxmh.algorithms.sno.regions import Regions, roulette
+from jaxmh.algorithms.strategies import cma_es
 from tests.algorithms.stepping import population, run_at
 
 RECORDED = pd.read_csv(

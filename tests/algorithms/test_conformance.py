@@ -5,10 +5,8 @@ import pytest
 
 import jaxmh
 from jaxmh.algorithms import Algorithm, Proposal, catalogue
-from jaxmh.search import programs
-from jaxmh.search.objective import make_objective
-from jaxmh.search.task import make_task
 from jaxmh.testing import check_algorithm
+from tests.test_released import BOUNDS, OPTIONS, valley
 
 NAMES = jaxmh.algorithms.names()
 
@@ -39,14 +37,22 @@ def test_the_papers_forms_keep_them_too(name, settings):
     check_algorithm(jaxmh.algorithms.get(name, **settings))
 
 
+def lowered_for_cuda(name, f):
+    """With the shapes of the released files, whose tests have traced the same steps."""
+
+    def search(seed):
+        return jaxmh.minimize(f, BOUNDS, algorithm=name, runs=2, **OPTIONS | {"seed": seed})
+
+    return jax.jit(search).trace(0).lower(lowering_platforms=("cuda",)).as_text()
+
+
+def test_a_host_callback_would_show_in_the_lowered_text():
+    assert "callback" in lowered_for_cuda("de", lambda x: jax.debug.print("{}", x) or x.sum())
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_every_algorithm_lowers_for_cuda_with_no_host_callback(name):
-    problem = jaxmh.problems.get("rastrigin", 5)
-    task = make_task(None, algorithm=name, budget=5_000, problem=problem)
-    job = programs.Job(task, make_objective(problem, (), task)[0], np.zeros(2, np.uint32), None)
-    traced = programs.whole.trace(job, np.arange(3, dtype=np.int32))
-    text = traced.lower(lowering_platforms=("cuda",)).as_text()
-    assert "stablehlo.while" in text
+    text = lowered_for_cuda(name, valley)
     assert "callback" not in text
     # The quotient of two int32 is float32, which would quietly coarsen a schedule.
     assert not any("stablehlo.divide" in line and "f32>" in line for line in text.splitlines())

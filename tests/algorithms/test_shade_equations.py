@@ -87,7 +87,7 @@ def test_jso(t):
     after, size = judged(jso, state, run, proposal), round(N + (4 - N) * t)
     assert_allclose(after.scales.means, [(SCALES[0] + lehmer(scale, GAINS)) / 2, *SCALES[1:]])
     assert_allclose(after.rates.means, [(RATES[0] + lehmer(rate, GAINS)) / 2, *RATES[1:]])
-    assert (after.size, after.own) == (size, max(2, round(0.25 * (1 - t / 2) * size)))
+    assert (after.size, after.extra) == (size, max(2, round(0.25 * (1 - t / 2) * size)))
     assert after.archive.size == min(size, ARCHIVED + 5)
 
 
@@ -106,7 +106,7 @@ def nl_mutant(i, scale, elites, archive_rate, best, one, coin, entry, ranked):
 @pytest.mark.parametrize("t", [0.1, 0.3, 0.55, 0.6, 0.7, 0.8, 0.9])
 def test_nl_shade_rsp(t):
     rsp = alg.NLSHADERSP(population=N, memory=5)
-    state, run, proposal, draws = generation(rsp, t, own=np.array(0.7))
+    state, run, proposal, draws = generation(rsp, t, extra=np.array(0.7))
     slot, g1, g2, kind, u, *donors, start, length, forced, coins, again = draws
     rate, scale = sorted_rates(slot, g1, g2), cauchy(u, SCALES[(slot * 5).astype(int)])
     for i in range(N):
@@ -119,7 +119,7 @@ def test_nl_shade_rsp(t):
 
     after, used = judged(rsp, state, run, proposal), (donors[2] < 0.7) & (GAINS > 0)
     archive, plain = (GAINS / FUN)[used].mean(), (GAINS / FUN)[~used].mean()
-    assert_allclose(after.own, np.clip(archive / (archive + plain), 0.1, 0.9))
+    assert_allclose(after.extra, np.clip(archive / (archive + plain), 0.1, 0.9))
     assert_allclose([after.scales.means[0], after.rates.means[0]], [scale[-1], lehmer(rate, GAINS)])
     assert after.size == round(N + (4 - N) * t ** (1 - t))
     failed = judged(rsp, state, run, proposal, 0 * GAINS)
@@ -164,15 +164,17 @@ def test_s_lshade_dp(t):
     after = judged(DP, state, run, proposal)
     for means, gains in zip(after.scales.means, (GAINS * ~greedy, GAINS * greedy), strict=True):
         assert_allclose(means[0], lehmer(scale, gains) if gains.any() else SCALES[0])
-    assert after.own.favoured == (GAINS[greedy].mean() > GAINS[~greedy].mean())
-    assert np.array_equal(after.own.failures, ((GAINS == 0) & (t >= 0.5))[np.argsort(FUN - GAINS)])
+    assert after.extra.favoured == (GAINS[greedy].mean() > GAINS[~greedy].mean())
+    assert np.array_equal(
+        after.extra.failures, ((GAINS == 0) & (t >= 0.5))[np.argsort(FUN - GAINS)]
+    )
 
 
 def test_s_lshade_dp_perturbs_members_that_are_stuck():
     (state, run, *_), (perturb, replace) = generation(DP, 0.8), DP.phases()[1]
     failures, stuck = np.zeros(N, np.int32), [0, 9]
     failures[[0, 4, 9]] = 101, 100, 300
-    state = state._replace(own=state.own._replace(failures=failures))
+    state = state._replace(extra=state.extra._replace(failures=failures))
     proposal, (anywhere, coins) = taped(perturb, state, run=run)
     blend = 0.8 * X[stuck] + 0.2 * (LOWER + anywhere[:2] * WIDTH)
     assert_allclose(proposal.x[: proposal.live], np.where(coins[:2] < 0.5, blend, X[stuck]))
@@ -180,7 +182,7 @@ def test_s_lshade_dp_perturbs_members_that_are_stuck():
     trial = Trial(proposal.x, np.array([2e3, 1e3, *[np.inf] * (N - 2)]), proposal.memo)
     after, _ = taped(replace, state, trial, run=run)
     assert_allclose(after.ranked.fun, [*np.delete(FUN, stuck), 1e3, 2e3])
-    assert after.own.failures[after.own.failures > 0].tolist() == [100]
+    assert after.extra.failures[after.extra.failures > 0].tolist() == [100]
 
 
 def test_l_srtde():
@@ -234,7 +236,7 @@ def test_j2020(t, tolerance):
         r1 = pick(base[0], (k for k in bases if k != i or (i in big and i != best)))
         r2 = pick(one[0], (k for k in pool if k not in (i, r1)))
         r3 = pick(other[0], (k for k in pool if k not in (i, r1, r2)))
-        fresh = [0.01, 0] + new * [1.1, 1] if i in big else [0.17, 0.1] + new * [1.1, 0.7]  # noqa: RUF005
+        fresh = [0.01, 0] + new * [1.1, 1] if i in big else [0.17, 0.1] + new * [1.1, 0.7]
         scale, rate = np.where(coin < 0.1, fresh, controls[i])
         u = crossed(x[i], x[r1] + scale * (x[r2] - x[r3]), rate, forced[0], coins[0])
         assert_allclose(proposal.x[0], LOWER + (u - LOWER) % WIDTH)

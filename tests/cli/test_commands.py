@@ -1,5 +1,4 @@
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -24,7 +23,6 @@ STUDY += "[[problems]]\nname = 'cec2022/F1'\ndim = 2\nkeep_trajectory = true\n"
 @pytest.fixture
 def jaxmh(monkeypatch, capsys):
     """Runs a command, and gives its exit status and all that it printed."""
-    monkeypatch.setattr(cli, "use_compilation_cache", lambda: None)
 
     def command(*arguments):
         monkeypatch.setattr(sys, "argv", ["jaxmh", *map(str, arguments)])
@@ -96,22 +94,6 @@ def test_exports(jaxmh, folder, tmp_path):
         ["pdflatex", "-halt-on-error", "document"], cwd=out, capture_output=True, check=False
     )
     assert latex.returncode == 0, latex.stdout.decode()[-800:]
-
-
-def test_a_second_run_of_a_study_compiles_nothing(tmp_path):
-    study = "runs = 3\nbudget = 200\n[[algorithms]]\nname = 'de'\n[[problems]]\nname = 'sphere'\n"
-    (tmp_path / "study.toml").write_text(study + "dim = 2\n")
-    cache = tmp_path / "cache"
-
-    def compiled_after(out):
-        command = [sys.executable, "-m", "jaxmh", "run", "study.toml", "--out", out]
-        settings = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache)}
-        subprocess.run(command, cwd=tmp_path, env=settings, check=True, capture_output=True)
-        return {path.name: path.stat().st_mtime_ns for path in cache.iterdir()}
-
-    first = compiled_after("first")
-    assert any("advance" in name for name in first)
-    assert compiled_after("second") == first
 
 
 def test_compare_sets_a_table_beside_a_folder(jaxmh, folder, tmp_path):

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from jaxmh.core import loops, maths, ranking
+from jaxmh.core.fast import loops, maths, ranking
 
 ANGLES, POSITIVE = np.linspace(-7, 7, 2_801), np.logspace(-30, 30, 2_801)
 

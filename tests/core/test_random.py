@@ -5,11 +5,11 @@ import pytest
 from jax.extend.random import threefry_2x32
 from scipy import stats
 
-from jaxmh.core.random import Random, seed_words, splitmix64, threefry2x32
+from jaxmh.core.random import Random, key_data, splitmix64, threefry2x32
 
 
 def stream(seed):
-    return Random.from_words(seed_words(seed))
+    return Random.from_words(key_data(seed))
 
 
 def test_splitmix64_gives_the_published_sequence():
@@ -66,4 +66,4 @@ def test_draws_lanes_forks_and_neighbouring_seeds_are_unrelated(precision):
 
 def test_an_integer_and_its_key_are_one_seed():
     for same in (jax.random.key(7), jax.random.PRNGKey(7), jnp.asarray(7), np.int64(7)):
-        assert np.array_equal(seed_words(same), seed_words(7))
+        assert np.array_equal(key_data(same), key_data(7))

@@ -98,7 +98,7 @@ def test_the_bias_and_shift_of_cec2021_compile_no_new_search(caplog):
         caplog.clear()
         with jax.log_compiles():
             value = first_value(problems.get("cec2021/F8", 10, rotation=False, **switches))
-        return pytest.approx(float(value), abs=1e-8), "advance" in caplog.text
+        return pytest.approx(float(value), abs=1e-8), "_values" in caplog.text
 
     assert found(bias=False, shift=False) == (0, True)
     assert found(bias=False, shift=True) == (0, False)

@@ -17,7 +17,9 @@ from scipy.optimize import Bounds
 import jaxmh
 from jaxmh import Box, Status, maximize, minimize
 from jaxmh.algorithms import DE
-from jaxmh.search import chunks
+from jaxmh.api.minimize import solve
+from jaxmh.runtime import lanes
+from jaxmh.search.task import make_task
 
 BOX = [(-5, 5)] * 3
 
@@ -81,7 +83,7 @@ def test_populations_are_kept_only_on_request_and_frozen_when_a_run_ends():
 
 def test_chunking_changes_no_run(monkeypatch):
     together = run(runs=5)
-    monkeypatch.setattr(chunks, "_MOST_RUNS_A_CHUNK", 1)
+    monkeypatch.setattr(lanes, "_MOST_RUNS_A_CHUNK", 1)
     np.testing.assert_allclose(run(runs=5).history, together.history)
 
 
@@ -165,6 +167,15 @@ def test_progress_shows_a_bar_and_changes_nothing(capsys):
     assert "100%" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("budget", [3_000, 2_000_000])
+def test_progress_is_reported_as_the_work_goes_on(budget):
+    shares, task = [], make_task(BOX, algorithm="de", budget=budget, target=1e-6)
+    solve(task, bowl, runs=3, progress=lambda share, seconds: shares.append(share))
+    assert min(shares) >= 0
+    assert len(shares) > 4
+    assert sum(shares) == pytest.approx(1)
+
+
 def test_strict_jax_settings_are_no_obstacle():
     with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
         assert minimize(bowl, BOX, algorithm="spy", budget=3_000, runs=2).fun.max() < 1e-2
@@ -227,21 +238,21 @@ def test_float32_warns_once_where_it_matters():
 
 def test_an_accelerator_takes_all_its_runs_at_once_unless_memory_forbids():
     gpu = types.SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 2**30})
-    assert [chunks.chunk_size(51, 10_000, 10_000, [gpu] * n) for n in (1, 2, 4, 8)] == [
+    assert [lanes.chunk_size(51, 10_000, 10_000, [gpu] * n) for n in (1, 2, 4, 8)] == [
         51,
         26,
         13,
         7,
     ]
-    assert chunks.chunk_size(51, 10_000, 2**24, [gpu]) == 4
+    assert lanes.chunk_size(51, 10_000, 2**24, [gpu]) == 4
 
 
 SHARDED = """
 import jax, numpy as np, jaxmh
-from jaxmh.search import programs
+from jaxmh.runtime.stepped import Turn
 jax.config.update("jax_num_cpu_devices", {devices})
-used, finish = set(), programs.finish
-programs.finish = lambda job, states: used.update(states.seed.devices()) or finish(job, states)
+used, told = set(), Turn.told
+Turn.told = lambda turn, values: used.update(turn.batch.x.devices()) or told(turn, values)
 f = lambda x: ((x - 1.0) ** 2).sum()
 r = jaxmh.minimize(f, [(-5, 5)] * 3, algorithm="de", budget=500, runs=51)
 print(len(used), *np.asarray(r.fun))
@@ -258,7 +269,8 @@ def test_runs_are_shared_over_all_devices(devices):
 
 ENDLESS = """
 import signal, jaxmh
-from jaxmh.search.minimize import make_task, solve
+from jaxmh.api.minimize import solve
+from jaxmh.search.task import make_task
 signal.signal(signal.SIGINT, signal.default_int_handler)
 task = make_task([(0, 1)] * 50, algorithm="de", budget=2_000_000_000)
 solve(task, lambda x: x.sum(), runs=4, progress=lambda *_: print(flush=True))

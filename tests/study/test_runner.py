@@ -103,7 +103,7 @@ def wait_until(condition):
 
 
 def test_the_settings_of_a_function_run_side_by_side(tmp_path, computed, monkeypatch):
-    monkeypatch.setattr(local.chunks, "cores", lambda: 1)
+    monkeypatch.setattr(local, "cores", lambda: 1)
     names = ["sphere", "rastrigin"]
     problems = [
         {"name": name, "dim": 2, "shift": shift} for shift in (False, True) for name in names

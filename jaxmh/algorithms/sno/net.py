@@ -5,13 +5,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxmh.algorithms.evolution.shade.memory import gains
 from jaxmh.algorithms.operators import rounded
-from jaxmh.algorithms.shade.memory import gains
 from jaxmh.core.algorithm import Population
-from jaxmh.core.loops import across_runs, over_blocks, stored
-from jaxmh.core.maths import count, dot, total
+from jaxmh.core.fast.loops import across_runs, over_blocks, stored
+from jaxmh.core.fast.maths import count, dot, total
+from jaxmh.core.fast.ranking import leading_order, order
 from jaxmh.core.random import Random
-from jaxmh.core.ranking import leading_order, order
 
 _FARTHEST = 2**31 - 1
 

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmh.algorithms.evolution.shade.memory import draw_rate, draw_scale, ratio
 from jaxmh.algorithms.operators import rounded
-from jaxmh.algorithms.shade.memory import draw_rate, draw_scale, ratio
-from jaxmh.core.loops import over_blocks, stored
-from jaxmh.core.maths import dot, running_total, total
+from jaxmh.core.fast.loops import over_blocks, stored
+from jaxmh.core.fast.maths import dot, running_total, total
+from jaxmh.core.fast.ranking import ranks
 from jaxmh.core.random import Random
-from jaxmh.core.ranking import ranks
 
 
 @functools.cache

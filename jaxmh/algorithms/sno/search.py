@@ -5,15 +5,15 @@ from typing import Annotated, Literal, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmh.algorithms.evolution.shade.memory import gains
 from jaxmh.algorithms.operators import binomial_mask, other_than, redraw_repair, survivors
-from jaxmh.algorithms.shade.memory import gains
 from jaxmh.algorithms.sno.net import Net
 from jaxmh.algorithms.sno.regions import Controls, Regions, corners, roulette
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Propose, Run, Trial, Update
-from jaxmh.core.loops import BLOCK, in_blocks, rarely, select, stored
-from jaxmh.core.maths import count, total
+from jaxmh.core.fast.loops import BLOCK, in_blocks, rarely, select, stored
+from jaxmh.core.fast.maths import count, total
+from jaxmh.core.fast.ranking import inverse, leading_order, true_rows
 from jaxmh.core.random import Random
-from jaxmh.core.ranking import inverse, leading_order, true_rows
 from jaxmh.core.settings import Count, NonNegative, Probability, Range
 
 Size = Annotated[int, Range(3)]

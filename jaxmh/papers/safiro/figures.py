@@ -6,7 +6,7 @@ from jaxmh import problems
 from jaxmh.analysis.landscapes import draw_search_history
 from jaxmh.analysis.page import Picture
 from jaxmh.analysis.style import COLOURS, panels
-from jaxmh.search.minimize import minimize
+from jaxmh.api.minimize import minimize
 
 _STEPS, _HORIZON = 100, 4
 _VIEWS = ("first coordinate", "second coordinate", "search history", "error")

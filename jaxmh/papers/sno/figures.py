@@ -9,7 +9,7 @@ from jaxmh.analysis import landscapes, plots
 from jaxmh.analysis.page import Picture
 from jaxmh.analysis.results import Results
 from jaxmh.analysis.style import COLOURS, panels
-from jaxmh.search.pure import Search
+from jaxmh.api.pure import Search
 
 _LANDSCAPES = ("ackley", "griewank", "rastrigin", "rosenbrock", "schwefel")
 _BUDGET, _MOMENTS = 4_000, (290, 800, 1_600, 4_000)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.core.maths import dot, log
+from jaxmh.core.fast.maths import dot, log
 from jaxmh.core.problem import Problem
 from jaxmh.problems.base import sphere
 from jaxmh.problems.cec import data, tables

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.core.maths import cos, dot, log, power, root, sinpi_squared, total
+from jaxmh.core.fast.maths import cos, dot, log, power, root, sinpi_squared, total
 from jaxmh.problems import base
 from jaxmh.problems.base import indices, sphere
 

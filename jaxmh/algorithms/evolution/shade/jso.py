@@ -1,0 +1,76 @@
+"""jSO."""
+
+import math
+from typing import Annotated
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmh.algorithms.evolution.shade.family import Choices, Generation, Shade
+from jaxmh.algorithms.evolution.shade.memory import draw_rate, draw_scale, lehmer
+from jaxmh.algorithms.operators import other_than, rounded
+from jaxmh.core.algorithm import Population, Run, Trial
+from jaxmh.core.random import Random
+from jaxmh.core.settings import Count, Probability, Range
+
+
+class JSO(Shade):
+    """jSO: L-SHADE with limits on F and CR early on, and a pull toward pbest that grows.
+
+    Its population starts at 25·√D·ln D. One slot of each memory is fixed at 0.9, and the others
+    move halfway to each new mean.
+
+    Source: Brest, Sepesy Maučec and Bošković (CEC 2017), following their code and not their paper.
+
+    Standing: checked against its authors' runs.
+
+    Attributes:
+        elite_share: The first p, which falls to half of this.
+    """
+
+    memory: Count = 5
+    first_scale: Probability = 0.3
+    first_rate: Probability = 0.8
+    archive_rate: Annotated[float, Range(0, 3)] = 1.0
+    elite_share: Probability = 0.25
+
+    def _usual_population(self, dim: int) -> int:
+        return round(25 * math.sqrt(dim) * math.log(dim))
+
+    def init(self, first: Population, rng: Random, run: Run) -> Generation:
+        state = super().init(first, rng, run)
+        return state._replace(extra=self._elites(state.size, 0.0))
+
+    def _elites(self, size: Array, progress: Array | float) -> Array:
+        return jnp.maximum(2, rounded(self.elite_share * (1 - progress / 2) * size))
+
+    def _choices(self, state: Generation, me: Array, rng: Random, run: Run) -> Choices:
+        slot, t = rng.integers(len(me), self.memory), run.progress
+        fixed = slot == self.memory - 1
+        scale = draw_scale(rng, jnp.where(fixed, 0.9, state.scales.means[slot]))
+        rate = draw_rate(rng, jnp.where(fixed, 0.9, state.rates.means[slot]))
+        least_rate = jnp.where(t < 0.25, 0.7, jnp.where(t < 0.5, 0.6, 0))
+        return Choices(
+            jnp.minimum(scale, jnp.where(t < 0.6, 0.7, 1)), jnp.maximum(rate, least_rate)
+        )
+
+    def _pbest(self, state: Generation, me: Array, rng: Random, run: Run) -> Array:
+        return other_than(rng, state.extra, jnp.where(run.progress < 0.5, me, state.extra))
+
+    def _pull(self, choices: Choices, run: Run) -> Array:
+        return jnp.where(run.progress < 0.2, 0.7, jnp.where(run.progress < 0.4, 0.8, 1.2))
+
+    def _learned(
+        self, state: Generation, trial: Trial, gain: Array, ranking: Array, run: Run
+    ) -> Generation:
+        scale, rate = lehmer(trial.memo.scale, gain), lehmer(trial.memo.rate, gain, otherwise=-1)
+        success = (gain > 0).any()
+        return state._replace(
+            scales=state.scales.written((state.scales.oldest + scale) / 2, success),
+            rates=state.rates.written((state.rates.oldest + rate) / 2, success),
+        )
+
+    def update(self, state: Generation, trial: Trial, rng: Random, run: Run) -> Generation:
+        new = super().update(state, trial, rng, run)
+        elites = jnp.where(new.size < state.size, self._elites(new.size, run.progress), state.extra)
+        return new._replace(extra=elites)

@@ -1,0 +1,33 @@
+"""L-SHADE."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmh.algorithms.evolution.shade.family import Generation, Shade
+from jaxmh.algorithms.operators import rounded
+from jaxmh.core.algorithm import Run
+from jaxmh.core.random import Random
+from jaxmh.core.settings import Probability
+
+
+class LSHADE(Shade):
+    """L-SHADE: differential evolution that learns F and CR, while its population shrinks from 18·D.
+
+    The mutant is x + F·(pbest − x) + F·(a − b), where pbest is one of the best members and b may be
+    a displaced parent. F and CR are drawn around the weighted means of recent successes.
+
+    Source: Tanabe and Fukunaga (CEC 2014), following their C++ code, version 1.0.1.
+
+    Standing: checked against runs of its authors' code.
+
+    Attributes:
+        elite_share: p, the share of the members from which pbest is drawn.
+    """
+
+    elite_share: Probability = 0.11
+
+    def _usual_population(self, dim: int) -> int:
+        return 18 * dim
+
+    def _pbest(self, state: Generation, me: Array, rng: Random, run: Run) -> Array:
+        return rng.integers(len(me), jnp.maximum(2, rounded(self.elite_share * state.size)))

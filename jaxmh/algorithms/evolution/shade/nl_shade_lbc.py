@@ -1,0 +1,82 @@
+"""NL-SHADE-LBC."""
+
+from typing import Annotated, Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmh.algorithms.evolution.shade.family import Choices, Generation
+from jaxmh.algorithms.evolution.shade.memory import draw_scale, ratio
+from jaxmh.algorithms.evolution.shade.nl_shade import NLShade
+from jaxmh.algorithms.operators import binomial_mask, midpoint_repair
+from jaxmh.core.algorithm import Run, Trial
+from jaxmh.core.fast.loops import retried, stored
+from jaxmh.core.fast.maths import power, total
+from jaxmh.core.random import Random
+from jaxmh.core.settings import Count, Probability, Range
+
+
+class NLSHADELBC(NLShade):
+    """NL-SHADE-LBC: L-SHADE with rank-based donors, and means whose bias changes over the budget.
+
+    Its population shrinks non-linearly from 23·D. A trial outside the box is built again, at no
+    cost in evaluations, and the archive prefers to overwrite its worse entries.
+
+    Source: Stanovov, Akhmedova and Semenkin (CEC 2022), following their code and not their paper.
+
+    Standing: checked against its authors' runs.
+
+    Attributes:
+        attempts: The most times that a trial is built, before it is repaired.
+    """
+
+    _OVERWRITES_WORSE = True
+
+    first_rate: Probability = 0.9
+    archive_rate: Annotated[float, Range(0, 3)] = 1.0
+    attempts: Count = 100
+
+    def _usual_population(self, dim: int) -> int:
+        return 23 * dim
+
+    def _common(self, state: Generation, rng: Random, run: Run) -> Any:
+        return self._slots_and_rates(state, rng)
+
+    def _trials(
+        self, state: Generation, me: Array, common: Any, rng: Random, run: Run
+    ) -> tuple[Array, Choices]:
+        (slots, rates), parents = common, state.ranked.x(me)
+
+        def build(attempt: Array) -> tuple[Array, Array]:
+            stream = rng.fork(attempt)
+            slot = slots[jnp.where(attempt == 0, me, state.size - 1)]  # retries use the last one's
+            scale = stored(draw_scale(stream, state.scales.means[slot]))
+            mutant, _ = self._mutants(state, me, scale, 0.2 + 0.1 * run.progress, 0.5, stream)
+            return jnp.where(
+                binomial_mask(stream, len(me), run.dim, rates[me]), mutant, parents
+            ), scale
+
+        def outside(built: tuple[Array, Array]) -> Array:
+            return run.outside(built[0]).any(axis=1) & (me < state.size)
+
+        trial, scale = retried(build, outside, self.attempts)
+        return midpoint_repair(trial, parents, run), Choices(scale, rates[me])
+
+    def _learned(
+        self, state: Generation, trial: Trial, gain: Array, ranking: Array, run: Run
+    ) -> Generation:
+        success = (gain > 0).any()
+        scale = _biased_mean(trial.memo.scale, gain, 3.5 - 2 * run.progress)
+        rate = _biased_mean(trial.memo.rate, gain, 1 + 0.5 * run.progress)
+        # One successful CR of 0, under a negative power, makes the denominator infinite.
+        rate = jnp.where(((gain > 0) & (trial.memo.rate == 0)).any(), 0, rate)
+        return state._replace(
+            scales=state.scales.written((state.scales.oldest + scale) / 2, success, on_failure=0.5),
+            rates=state.rates.written((state.rates.oldest + rate) / 2, success, on_failure=0.5),
+        )
+
+
+def _biased_mean(values: Array, gain: Array, exponent: Array) -> Array:
+    """Σw·v^p / Σw·v^(p − 1.5)."""
+    below = ratio(gain, total(gain), 0) * power(values, exponent - 1.5)
+    return ratio(total(below * values * jnp.sqrt(values)), total(below), 0.5, 1e-6)

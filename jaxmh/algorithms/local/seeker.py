@@ -1,0 +1,77 @@
+"""The Seeker algorithm."""
+
+from typing import Annotated, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxmh.core.algorithm import Algorithm, Population, Proposal, Propose, Run, Trial, Update
+from jaxmh.core.fast import maths
+from jaxmh.core.fast.loops import stored
+from jaxmh.core.random import Random, Shape
+from jaxmh.core.settings import Count, Probability, Range
+
+
+class Walker(NamedTuple):
+    members: Population  # the one point
+    scale: Array  # α as a share of α₀
+    step: Array
+    failed: Array
+
+
+def levy_steps(rng: Random, shape: Shape, index: Array | float) -> Array:
+    """Lévy-stable steps by Mantegna's method. At index 2, where it gives 0, they are normal."""
+    log_gammas = lax.lgamma(1.0 + index) - lax.lgamma((1.0 + index) / 2)
+    ratio = (
+        jnp.exp(log_gammas)
+        * jnp.abs(jnp.sin(jnp.pi * index / 2))
+        / (index * 2 ** ((index - 1) / 2))
+    )
+    g, h = rng.normal(shape), jnp.maximum(jnp.abs(rng.normal(shape)), 1e-10)
+    return jnp.where(index < 2, g * maths.power(ratio / h, 1 / index), g)
+
+
+class Seeker(Algorithm):
+    """The Seeker algorithm: one point that tries a Lévy step, and the opposite step if that fails.
+
+    The scale α starts at α₀ = max|lower| + max|upper|, shrinks in each iteration, and now and then
+    returns to α₀. An iteration costs one evaluation or two.
+
+    Source: Puica (2020), "Seeker Algorithm".
+
+    Standing: checked against its author's values and success rates; its evaluation counts differ.
+
+    Attributes:
+        population: The starting points, of which the best is kept.
+        levy_index: β.
+        decay: The factor on α in each iteration.
+        restore_rate: The chance, in each iteration, that α returns to α₀.
+    """
+
+    population: Count = 1
+    levy_index: Annotated[float, Range(0.3, 2)] = 1.4
+    decay: Probability = 0.9
+    restore_rate: Probability = 0.01
+
+    def init(self, first: Population, rng: Random, run: Run) -> Walker:
+        point = first.take(jnp.argmin(first.fun)[None])
+        return Walker(point, jnp.ones(()), jnp.zeros_like(point.x), jnp.bool_(False))
+
+    def phases(self) -> tuple[tuple[Propose, Update], ...]:
+        return (self._forward, self._note), (self._backward, self._rescale)
+
+    def _forward(self, state: Walker, rng: Random, run: Run) -> Proposal:
+        alpha = state.scale * (jnp.abs(run.lower).max() + jnp.abs(run.upper).max())
+        step = stored(alpha * levy_steps(rng, (1, run.dim), self.levy_index))
+        return Proposal(state.members.x + step, memo=jnp.clip(step, -run.width, run.width))
+
+    def _note(self, state: Walker, trial: Trial, rng: Random, run: Run) -> Walker:
+        failed = trial.fun[0] >= state.members.fun[0]
+        return Walker(state.members.improved(trial), state.scale, trial.memo, failed)
+
+    def _backward(self, state: Walker, rng: Random, run: Run) -> Proposal:
+        return Proposal(state.members.x - state.step, live=state.failed)
+
+    def _rescale(self, state: Walker, trial: Trial, rng: Random, run: Run) -> Walker:
+        scale = jnp.where(rng.coin((), self.restore_rate), 1, state.scale * self.decay)
+        return state._replace(members=state.members.improved(trial), scale=scale)

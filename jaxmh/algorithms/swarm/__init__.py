@@ -1,0 +1,1 @@
+"""Algorithms whose members move toward or away from one another."""

@@ -1,0 +1,131 @@
+"""`minimize` and `maximize`: choose how to run, and hand back the result."""
+
+import contextlib
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmh.core import memory
+from jaxmh.core.algorithm import Algorithm
+from jaxmh.core.checks import is_traced, whole_number
+from jaxmh.core.random import key_data
+from jaxmh.runtime import fused, lanes, stepped
+from jaxmh.runtime.progress import Report, progress_bar
+from jaxmh.search.blackbox import Blackbox
+from jaxmh.search.gradients import differentiable
+from jaxmh.search.objective import Objective, as_arguments, make_objective
+from jaxmh.search.result import Found, Result, result_of, result_on_device
+from jaxmh.search.task import CHECKPOINTS, Task, task_of
+
+
+def minimize(
+    f: Callable[..., Any],
+    bounds: Any = None,
+    *,
+    algorithm: str | Algorithm | None = None,
+    budget: int | None = None,
+    runs: int | None = None,
+    seed: Any = 0,
+    args: Any = (),
+    x0: Any = None,
+    target: Any = None,
+    polish: bool = False,
+    checkpoints: Any = CHECKPOINTS,
+    keep_population: bool = False,
+    keep_trajectory: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Find the least value of a function in a box. Works under `jit`, `vmap`, `scan` and `grad`.
+
+    Args:
+        f: `f(x, *args)`, from one point to one number, written with `jax.numpy`; or a test problem,
+            a `noisy` function, or a `blackbox`.
+        bounds: A (low, high) pair for each coordinate, SciPy's `Bounds`, or a `Box`. A test problem
+            brings its own.
+        algorithm: A name from `jaxmh.algorithms.names()`, or an `Algorithm`. The default depends on
+            the budget and the dimension.
+        budget: Evaluations for each run, the first population included; by default 10,000 for each
+            coordinate.
+        runs: The number of independent runs. If given, the result leads with an axis of runs.
+        seed: An integer or a JAX key.
+        args: Further arguments of `f`. Numbers and arrays in them are traced.
+        x0: A starting point, which is evaluated first.
+        target: A run stops after the batch in which it finds a value at least this good.
+        polish: Spend the last evaluations on a local descent that uses the gradient of `f`.
+        checkpoints: How many evenly spaced entries `history` has, or their evaluation counts.
+        keep_population: Record the last population.
+        keep_trajectory: Record the population at each checkpoint.
+        progress: Show a bar. There is none under a JAX transformation.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> result = minimize(lambda x: jnp.sum((x - 1) ** 2), [(-5, 5)] * 3, budget=5_000)
+        >>> bool(jnp.allclose(result.x, 1, atol=1e-3))
+        True
+    """
+    return solve(task_of(locals()), f, args, runs, seed, progress)
+
+
+def maximize(f: Callable[..., Any], bounds: Any = None, **options: Any) -> Result:
+    """Find the greatest value of a function in a box. It takes the arguments of `minimize`."""
+    call = inspect.signature(minimize).bind(f, bounds, **options)
+    call.apply_defaults()
+    running = (call.arguments[name] for name in ("args", "runs", "seed", "progress"))
+    return solve(task_of(call.arguments | {"maximize": True}), f, *running)
+
+
+def solve(
+    task: Task,
+    f: Any,
+    args: Any = (),
+    runs: int | None = None,
+    seed: Any = 0,
+    progress: bool | Report = False,
+    threads: int | None = None,
+) -> Result:
+    """Carry out a task, on at most `threads` cores."""
+    count = 1 if runs is None else whole_number("runs", runs)
+    kept = (task.space.dim + task.checkpoints.size) * task.space.dtype.itemsize
+    memory.require(count * kept, f"the results of {count:,} runs")
+    key = key_data(seed)
+    staged = is_traced(task, key, _probe())
+
+    objective: Objective | stepped.Evaluate
+    if isinstance(f, Blackbox):
+        if staged or is_traced(args) or task.polish is not None:
+            raise TypeError(
+                "a blackbox is plain Python, so it cannot be polished, nor searched under jit, "
+                "vmap or grad. Write it with jax.numpy, or wrap it in jax.pure_callback."
+            )
+        objective = lambda turn: f.values(task.space, as_arguments(args), turn.points())  # noqa: E731
+    else:
+        objective = make_objective(f, args, task)
+        if staged or is_traced(objective):
+            numbers = np.int32(0) if runs is None else np.arange(count, dtype=np.int32)
+            found = fused.whole(task, objective, key, numbers)
+            return result_of(task, differentiable(task.space, objective, *found))
+
+    def result(chunks: list[Found]) -> Result:
+        rows = jax.tree.map(lambda *leaves: np.concatenate(leaves), *chunks)
+        return result_on_device(task, jax.tree.map(lambda a: a[0], rows) if runs is None else rows)
+
+    label, chunks = type(task.algorithm).__name__, dict[int, Found]()
+    bar = contextlib.nullcontext(progress) if callable(progress) else progress_bar(label, progress)
+    try:
+        with bar as report:
+            lanes.run(task, objective, key, range(count), chunks.__setitem__, report, threads)
+    except BaseException as error:
+        partial = [chunks[first] for first in sorted(chunks)]
+        vars(error)["partial_result"] = result(partial) if partial else None
+        if partial:
+            error.add_note("jaxmh: the best point so far is in this exception's .partial_result")
+        raise
+    return result([chunks[first] for first in sorted(chunks)])
+
+
+def _probe() -> Any:
+    """A tracer if the caller is inside `jit` or `scan`, even when it passed us only constants."""
+    return jax.device_put(np.int32(0))

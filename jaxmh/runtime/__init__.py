@@ -1,0 +1,1 @@
+"""How a search runs: its compiled programs, and the loops and threads that call them."""

@@ -1,0 +1,165 @@
+"""Many runs on all cores or devices, in chunks, driven from the host.
+
+XLA barely uses a second core on programs this small, but it releases the interpreter's lock, so
+each core or device is a lane: a thread that calls the same programs on its own chunks.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmh.core import memory
+from jaxmh.runtime import fused, stepped
+from jaxmh.runtime.devices import cores, devices, is_one_cpu
+from jaxmh.runtime.progress import Report
+from jaxmh.runtime.stepped import Evaluate, Stepped, Steps, Turn
+from jaxmh.search.objective import Objective
+from jaxmh.search.result import Found
+from jaxmh.search.task import Task
+
+_CHUNK_BYTES = 96 * 1024  # of points; with a step's temporaries that fills a core's own cache
+_MOST_RUNS_A_CHUNK = 32  # beyond this, calls are already paid for, and other cores can use the rest
+_COPIES_OF_STATE = 16  # a generous allowance for a step's temporaries
+
+# Below both limits, stepping from the host costs less than compiling a fused loop would.
+MOST_STEPPED_COORDINATES, MOST_STEPPED_BATCHES = 10**7, 4_000
+
+Keep = Callable[[int, Found], None]  # takes a chunk's first run, and what its runs have found
+
+
+def chunk_size(runs: int, hot_bytes: int, state_bytes: int, on: list[Any]) -> int:
+    """Runs under one `vmap`. It ignores the number of cores, so results do not depend on that."""
+    most = int(min(memory.device_limit(on[0]) / (_COPIES_OF_STATE * state_bytes), runs))
+    if on[0].platform == "cpu":
+        most = min(most, _CHUNK_BYTES // hot_bytes, _MOST_RUNS_A_CHUNK)
+    lanes = 2 if is_one_cpu(on) else len(on)
+    rounds = -(-runs // (max(most, 1) * lanes))
+    return -(-runs // (rounds * lanes))
+
+
+def _steps(task: Task, size: int, device: Any) -> Steps:
+    return Steps(task, size if size > 1 else None, device)
+
+
+def _affordable_chunk(task: Task, runs: int, most: int, on: list[Any]) -> int:
+    hot_bytes = task.algorithm._rows_at_once() * memory.size_of(task.space.lower)
+    # Traced at the size that memory will most likely allow, so that the trace is used again.
+    likely = min(most, chunk_size(runs, hot_bytes, hot_bytes, on))
+    states = _steps(task, likely, on[0]).init.returns
+    state_bytes = memory.size_of(states) // likely
+    result_bytes = memory.size_of((states.tally, states.records)) // likely
+    memory.require(3 * runs * result_bytes, f"the results of {runs:,} runs")
+    memory.require(4 * state_bytes, "one run", memory.device_limit(on[0]))
+    return min(most, chunk_size(runs, hot_bytes, state_bytes, on))
+
+
+def is_short(programs: Steps, runs: int, chunks: int) -> bool:
+    """Whether to step from the host. It depends on sizes alone, so one call has one result."""
+    task = programs.task
+    if programs.device.platform != "cpu":
+        return False
+    if runs * int(task.budget) * task.space.dim >= MOST_STEPPED_COORDINATES:
+        return False
+    rows = min(programs.asks[0].returns.x.shape[-2], task.algorithm.population)
+    batches = chunks * len(programs.asks) * int(task.budget) / rows
+    # Each batch also copies the state, and a megabyte of that costs as much as the calls.
+    return batches * (1 + memory.size_of(programs.init.returns) / 1e6) <= MOST_STEPPED_BATCHES
+
+
+class _Lane:
+    """The programs of one core or device, which all begin to compile here."""
+
+    def __init__(self, programs: Steps, objective: Objective | Evaluate, short: bool) -> None:
+        self.steps, self._loop, self._polish = programs, None, None
+        programs.begin.prepare()
+        programs.init.prepare()
+        self._repeated = [*programs.tells, *programs.asks] if short else []
+        if isinstance(objective, Objective):
+            if not short:
+                self._loop = fused.Loop(programs, objective)
+                self._repeated = [self._loop.program]
+            if programs.task.polish is not None:
+                self._polish = fused.polisher(programs, objective)
+            objective = stepped.compiled(objective, programs, whole_batch=not short)
+        self._evaluate = objective
+        programs.found.prepare()
+
+    def run(self, first: Turn, report: Report, keep: Callable[[Found], None]) -> None:
+        """Carry out one chunk. `keep` gets what was found, even if an exception cuts it short."""
+        chunk: Stepped | fused.Fused = Stepped(first, self._evaluate)
+        work, left, polish = first.live[..., 0].size * int(self.steps.task.budget), 1.0, None
+        try:
+            for program in self._repeated:
+                program.ready()  # so that the seconds reported leave compiling out
+            began = time.perf_counter()
+            while (made := chunk.advance()) is not None:
+                report(made / work, time.perf_counter() - began)
+                began, left = time.perf_counter(), left - made / work
+                if self._loop is not None and isinstance(chunk, Stepped):
+                    chunk = fused.Fused(chunk.latest(), self._loop)
+            polish = self._polish
+            report(left, 0.0)
+        finally:
+            if (state := chunk.latest().state) is not None:
+                keep(self.steps.found(self.steps.bare, polish(state) if polish else state))
+
+
+def run(
+    task: Task,
+    objective: Objective | Evaluate,
+    key: Any,
+    runs: range,
+    keep: Keep,
+    report: Report,
+    threads: int | None,
+) -> None:
+    """Carry out these runs, which are the last of `runs.stop`."""
+    on, traced = devices(), isinstance(objective, Objective)
+    size = _affordable_chunk(task, runs.stop, runs.stop if traced else 1, on)
+    waiting, stop = runs[::size], threading.Event()
+    one_thread = not traced or jax.config.values["jax_disable_jit"]
+    programs = [_steps(task, size, device) for device in on[: 1 if one_thread else len(waiting)]]
+    short = not traced or is_short(programs[0], runs.stop, -(-runs.stop // size))
+    lanes = [_Lane(steps, objective, short) for steps in programs]
+    if is_one_cpu(on) and not one_thread:
+        lanes *= min(threads or cores(), len(waiting))
+
+    def carry_out(lane: _Lane, first: int) -> None:
+        count = min(size, runs.stop - first)
+
+        def tell(share: float, seconds: float) -> None:
+            report(share * count / len(runs), seconds)
+            if stop.is_set():
+                raise CancelledError
+
+        def kept(found: Found) -> None:
+            lead = slice(count) if size > 1 else None
+            keep(first, jax.tree.map(lambda leaf: np.array(leaf)[lead], found))
+
+        # The last chunk repeats the last run, so that every chunk has the shape that was compiled.
+        numbers = np.arange(first, first + size).clip(max=runs.stop - 1).astype(np.int32)
+        lane.run(Turn.first(lane.steps, key, numbers if size > 1 else numbers[0]), tell, kept)
+
+    def work(lane: _Lane, first: int | None) -> None:
+        while first is not None and not stop.is_set():
+            carry_out(lane, first)
+            first = next(unclaimed, None)
+
+    unclaimed = iter(waiting)
+    firsts = [(lane, next(unclaimed)) for lane in lanes]
+    if len(lanes) == 1:
+        return work(*firsts[0])
+    with ThreadPoolExecutor(len(lanes)) as pool:
+        try:
+            pending = {pool.submit(work, *pair) for pair in firsts}
+            while pending:
+                done, pending = wait(pending, timeout=0.1)  # Windows cannot interrupt a bare wait
+                for future in done:
+                    future.result()
+        finally:
+            stop.set()

@@ -1,0 +1,224 @@
+"""A search whose loop is on the host, so that the algorithm and the objective compile apart.
+
+Black boxes, `AskTell` and short searches of traced objectives all run this way.
+"""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxmh.algorithms.catalogue import is_built_in
+from jaxmh.core.fast.loops import BLOCK
+from jaxmh.core.random import seed_shape
+from jaxmh.runtime.devices import devices
+from jaxmh.runtime.program import Program, Programs
+from jaxmh.search import steps
+from jaxmh.search.objective import Objective
+from jaxmh.search.result import Found
+from jaxmh.search.task import Task
+
+# The points that a compiled objective takes at once. The sizes are few, so algorithms share them.
+_WIDTHS = (1, 4, 16, 64)
+
+
+def _for_each_run(step: Callable[..., Any]) -> Programs:
+    @functools.wraps(step)
+    def each(task: Task, *inputs: Any, many: bool, **static: Any) -> Any:
+        one = functools.partial(step, task, **static)
+        return (jax.vmap(one) if many else one)(*inputs)
+
+    return Programs(each, kept=32)
+
+
+def _first_batch(task: Task, x0: Array | None, key: Array, runs: Array) -> Any:
+    def one(run: Array) -> tuple[Array, steps.Batch]:
+        seed = steps.run_seed(key, run)
+        return seed, steps.ask_first(task, seed, x0)
+
+    return (jax.vmap(one) if runs.ndim else one)(runs)
+
+
+_BEGIN = Programs(_first_batch, kept=32)
+_INIT, _ASK, _TELL, _FOUND = map(
+    _for_each_run, (steps.tell_first, steps.ask, steps.tell, steps.found)
+)
+
+
+class Steps:
+    """An algorithm's programs for `runs` runs at once, or for one run with no axis of runs.
+
+    They are traced or looked up when first named, and compiled when first prepared or called.
+    """
+
+    def __init__(self, task: Task, runs: int | None = None, device: Any = None) -> None:
+        self.task, self.device, self._runs = task, device or devices()[0], runs
+        self.bare = jax.device_put(task.bare(), self.device)
+        self._where = {"device": self.device, "built_in": is_built_in(task.algorithm)}
+        numbers, key = np.zeros(runs or (), np.int32), np.zeros(2, np.uint32)
+        self.begin = _BEGIN(self.bare, task.x0, key, numbers, **self._where)
+        seed, batch = self.begin.returns
+        self.init = self._program(_INIT, seed, batch, self._values(batch))
+        self.found = self._program(_FOUND, self.init.returns)
+
+    def _program(self, programs: Programs, *takes: Any, **static: Any) -> Program:
+        return programs(self.bare, *takes, many=self._runs is not None, **self._where, **static)
+
+    def _values(self, batch: steps.Batch) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct(batch.x.shape[:-1], batch.x.dtype)
+
+    @functools.cached_property
+    def asks(self) -> list[Program]:
+        phases = range(len(self.task.algorithm.phases()))
+        return [self._program(_ASK, self.init.returns, phase=phase) for phase in phases]
+
+    @functools.cached_property
+    def tells(self) -> list[Program]:
+        batches = enumerate(ask.prepare().returns for ask in self.asks)
+        return [
+            self._program(
+                _TELL, self.init.returns, batch, self._values(batch), phase=phase
+            ).prepare()
+            for phase, batch in batches
+        ]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Steps, (jax.device_get(self.task), self._runs)
+
+
+class Turn:
+    """Runs that wait for the values of a batch. They have no state before their first."""
+
+    def __init__(
+        self, steps: Steps, seed: Any, state: Any, phase: int = 0, batch: Any = None
+    ) -> None:
+        self.steps, self.seed, self.state, self.phase = steps, seed, state, phase
+        self._batch = batch
+
+    @classmethod
+    def first(cls, steps: Steps, key: Any, runs: Any) -> "Turn":
+        """The runs with these numbers, waiting for their first population."""
+        seed, batch = steps.begin(steps.bare, steps.task.x0, key, runs)
+        return cls(steps, seed, None, batch=batch)
+
+    @property
+    def batch(self) -> steps.Batch:
+        if self._batch is None:
+            self._batch = self.steps.asks[self.phase](self.steps.bare, self.state)
+        return self._batch
+
+    @functools.cached_property
+    def live(self) -> np.ndarray:
+        """Which rows of the batch are to be evaluated."""
+        return np.arange(self.batch.x.shape[-2]) < np.asarray(self.batch.live)[..., None]
+
+    @functools.cached_property
+    def count(self) -> int:
+        """The number of values wanted."""
+        return int(np.count_nonzero(self.live))
+
+    def points(self) -> np.ndarray:
+        """A copy of the points to evaluate, as flat rows, run after run."""
+        return np.asarray(self.batch.x)[self.live]
+
+    def told(self, values: Sequence[float] | np.ndarray) -> "Turn":
+        """The next turn. Fewer values than `count` cut the batch short."""
+        programs, batch, live = self.steps, self.batch, self.live
+        if len(values) < self.count:
+            live = live & (live.cumsum().reshape(live.shape) <= len(values))
+            batch = steps.Batch(batch.x, live.sum(-1, np.int32), batch.memo, batch.ragged)
+        padded = np.zeros(live.shape, batch.x.dtype)
+        with np.errstate(over="ignore"):
+            padded[live] = values
+        told = batch, programs.task.signed(padded)
+        if self.state is None:
+            return Turn(programs, self.seed, programs.init(programs.bare, self.seed, *told))
+        state = programs.tells[self.phase](programs.bare, self.state, *told)
+        return Turn(programs, self.seed, state, (self.phase + 1) % len(programs.tells))
+
+    def with_points(self) -> "Turn":
+        """This turn or the next that wants any values. Its `count` is 0 once the runs are done."""
+        turn = self
+        while not turn.count and turn.is_active:
+            turn = turn.told([])
+        return turn
+
+    @functools.cached_property
+    def is_active(self) -> bool:
+        """Whether any run may evaluate more."""
+        counts = jax.device_get(self.state._replace(inner=None, records=None))
+        return bool(steps.active(self.steps.task, counts).any())
+
+    def found(self) -> Found:
+        """What the runs have found so far."""
+        return self.steps.found(self.steps.bare, self.state)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        seed, state, batch = jax.device_get((self.seed, self.state, self.batch))
+        return Turn, (self.steps, seed, state, self.phase, batch)
+
+
+Evaluate = Callable[[Turn], Iterable[float]]  # the user's value of each point of a turn
+
+
+def _values(objective: Objective, x: Array, *noise: Array) -> Array:
+    unused = np.zeros(seed_shape(x.dtype).shape, seed_shape(x.dtype).dtype), np.int32(0)
+    return jax.vmap(lambda x, *noise: objective.user_value(x, *noise or unused))(x, *noise)
+
+
+_VALUES = Programs(_values, kept=128)
+
+
+def compiled(objective: Objective, programs: Steps, whole_batch: bool) -> Evaluate:
+    """A traced objective as a program of its own, which is called on blocks of live rows."""
+    usual = programs.begin.returns[1] if whole_batch else programs.asks[0].returns
+    seed = seed_shape(usual.x.dtype)
+    *runs, rows, dim = usual.x.shape
+    wanted = int(np.prod(runs)) * (min(rows, BLOCK) if usual.ragged else rows)
+    width = wanted if whole_batch else max(width for width in _WIDTHS if 3 * width <= 4 * wanted)
+    takes = [jax.ShapeDtypeStruct((width, dim), usual.x.dtype)]
+    if objective.noisy:
+        takes += [seed.update(shape=(width, *seed.shape)), np.zeros(width, np.int32)]
+    objective = jax.device_put(objective, programs.device)
+    program = _VALUES(objective, *takes, device=programs.device).prepare()
+
+    def evaluate(turn: Turn) -> Iterator[float]:
+        inputs = [turn.points()]
+        if objective.noisy:
+            *run, row = turn.live.nonzero()
+            spent = np.zeros(runs) if turn.state is None else np.asarray(turn.state.tally.nfev)
+            seeds = np.broadcast_to(np.asarray(turn.seed)[*run], (len(row), *seed.shape))
+            inputs += [seeds, (spent[*run] + row).astype(np.int32)]
+        # The last block is padded with its last point. All blocks are begun before any is read.
+        blocks = np.arange(-(-turn.count // width) * width).clip(max=turn.count - 1)
+        begun = [program(objective, *(a[b] for a in inputs)) for b in blocks.reshape(-1, width)]
+        yield from np.concatenate(begun)[: turn.count].tolist()
+
+    return evaluate
+
+
+class Stepped:
+    """A chunk of runs under way."""
+
+    def __init__(self, first: Turn, evaluate: Evaluate) -> None:
+        self._evaluate = evaluate
+        # One name for the turn and its values so far, so that Ctrl-C finds the two in step.
+        self._pending: tuple[Turn, list[float]] = first, []
+
+    def advance(self) -> int | None:
+        """Go on for a moment. Returns the evaluations made, or None if the runs are done."""
+        turn, values = self._pending
+        if turn.count:
+            values.extend(self._evaluate(turn))
+        elif not turn.is_active:
+            return None
+        self._pending = turn.told(values), []
+        return turn.count
+
+    def latest(self) -> Turn:
+        """The turn after every value so far, even those of a batch that was interrupted."""
+        turn, values = self._pending
+        return turn.told(values[: turn.count]) if values else turn
