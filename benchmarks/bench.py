@@ -77,7 +77,7 @@ class Bench:
 
 
 def _start(setup: Setup, arguments: list[str], cores: list[int]) -> subprocess.Popen[str]:
-    settings = {"JAX_ENABLE_X64": str(int(setup.float64)), "JAX_ENABLE_COMPILATION_CACHE": "0"}
+    settings = {"JAX_ENABLE_X64": str(int(setup.float64)), "JAXMH_CACHE": "off"}
     return subprocess.Popen(
         [setup.python, _WORKER, *arguments],
         env=os.environ | settings,

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import contests
 import costs
+import waiting
 from bench import CORES, Bench, setups
 
 from jaxmh.analysis.markup import markdown
@@ -25,6 +26,11 @@ SECTIONS = {
     "Growth": costs.growth,
     "Two cores": costs.two_cores,
     "The first call": costs.first_call,
+    "Waiting for one search": waiting.one_search,
+    "Waiting for a study": waiting.pilot_study,
+    "Waiting for a suite": waiting.whole_suite,
+    "Fresh objectives": waiting.fresh_objectives,
+    "Beside the first release": waiting.once_compiled,
 }
 
 
@@ -64,13 +70,17 @@ def _text(block: Block, folder: Path) -> str:
 def main(pythons: list[str], mealpy: str, only: str | None, resume: bool, float32: bool) -> None:
     store = ROOT / "results" / "benchmarks.json"
     bench = Bench(setups(pythons, float32), mealpy, store, resume)
-    folder, parts = store.parent if only else ROOT / "docs", [_introduction(mealpy)]
+    page = ROOT / "docs" / "benchmarks.md"
+    introduction, *old = re.split(r"^## ", page.read_text("utf-8"), flags=re.MULTILINE)
+    sections = {text.partition("\n")[0]: f"## {text}".rstrip() + "\n" for text in old}
+    introduction = introduction.rstrip() + "\n" if only else _introduction(mealpy)
     for title, section in SECTIONS.items():
         if (only or "").lower() in title.lower():
-            parts += [f"## {title}\n", *(_text(block, folder) for block in section(bench))]
-    print(page := "\n".join(parts))
-    if not only:
-        (folder / "benchmarks.md").write_text(page, "utf-8")
+            blocks = (_text(block, page.parent) for block in section(bench))
+            sections[title] = "\n".join([f"## {title}\n", *blocks])
+            print(sections[title])
+            parts = [introduction, *(sections[name] for name in SECTIONS if name in sections)]
+            page.write_text("\n".join(parts), "utf-8")
 
 
 if __name__ == "__main__":

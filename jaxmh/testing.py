@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.api.minimize import minimize
+from jaxmh.api.minimize import minimize, solve
 from jaxmh.core.algorithm import Algorithm
 from jaxmh.core.memory import size_of
 from jaxmh.core.random import key_data, seed_shape
@@ -72,7 +72,7 @@ _NAN_ROWS = Programs(_nan_rows, kept=8)
 
 
 def _check_a_run(task: Task, f: Callable[[np.ndarray], float], watch_proposals: bool) -> None:
-    programs, points, values = Steps(task), [], []
+    programs, points, values = Steps(task), list[np.ndarray](), list[float]()
     takes, where = (programs.bare, programs.init.returns), {"device": programs.device}
     phases = range(len(programs.asks) if watch_proposals else 0)
     nan_rows = [_NAN_ROWS(*takes, phase=phase, **where).prepare() for phase in phases]
@@ -128,7 +128,7 @@ def _check_purity(task: Task) -> None:
         return shapes_of(shared.out_info)
 
     def values(batch: steps.Batch) -> jax.ShapeDtypeStruct:
-        return batch.x.update(shape=batch.x.shape[:1])
+        return jax.ShapeDtypeStruct(batch.x.shape[:1], batch.x.dtype)
 
     seed = seed_shape(task.space.dtype)
     batch = traced(steps.ask_first, seed, None)
@@ -190,7 +190,9 @@ def _check_compiled_runs(algorithm: Algorithm, budget: int) -> None:
         )
         return jax.device_get(minimize(f, bounds, args=(bounds,), **options))
 
-    first, again, fewer = run(), run(), run(runs=3)
+    first, again = run(), run()
+    task = make_task(_BOUNDS, algorithm=algorithm, budget=budget, **_OPTIONS)
+    later = solve(task, f, (_BOUNDS,), runs=4, first=1)
     with _compiling_nothing():
         neighbour = run(seed=1)
         run(_BOUNDS * 2, algorithm=jax.tree.map(lambda rate: rate * 0.99, algorithm))
@@ -204,7 +206,7 @@ def _check_compiled_runs(algorithm: Algorithm, budget: int) -> None:
         np.allclose(first.fun, [_bowl(x) for x in first.x], rtol=1e-5), "fun is not the value at x"
     )
     chex.assert_trees_all_equal(first, again, custom_message="the same call gave other bits")
-    _require(np.allclose(first.history[:3], fewer.history), "a run depends on the number of runs")
+    _require(np.allclose(first.history[1:], later.history), "a run depends on the other runs")
     paths = {
         tuple(np.append(history, x))
         for r in (first, neighbour)

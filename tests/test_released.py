@@ -24,7 +24,8 @@ OPTIONS = {"budget": 900, "seed": 11, "target": -1e35, "checkpoints": 7}
 
 
 def valley(x):
-    return (3 * (x[1:] - x[:-1] ** 2) ** 2 + (x[:-1] - 0.3) ** 2).sum()
+    """It has no product to fuse and no sum to reorder, so equal points tie in any program."""
+    return abs(x[0] - 1.75) + abs(x[2] + x[3] - x[1]) + abs(x[3] - x[0]) + 1
 
 
 def history(name):

@@ -13,8 +13,8 @@ from timing import Measured, fastest, timed
 
 import jaxmh
 from contenders.formulas import FORMULAS
-from jaxmh.search import chunks
-from jaxmh.search.compiling import Program
+from jaxmh.runtime import lanes
+from jaxmh.runtime.program import options as compiler_options
 
 
 def measure(case: Case) -> Measured:
@@ -44,9 +44,8 @@ def _on_one(case: Case, name: str) -> Measured:
         options = {"algorithm": algorithm, "budget": budget, "runs": case.runs}
         return jax.device_get(jaxmh.minimize(objective, box, **options))
 
-    # The budget is traced, so the shortest search compiles all that the longest needs.
     sized = algorithm.sized(case.dim, case.budget)
-    compiling, _ = timed(lambda: search(sized.population + 1))
+    first_call, _ = timed(lambda: search(case.budget))
     seconds, result = fastest(lambda: search(case.budget))
     evaluations = int(result.nfev.sum(dtype=np.int64))
 
@@ -54,16 +53,16 @@ def _on_one(case: Case, name: str) -> Measured:
         floor = fastest(lambda: f(problem.upper), 0.1)[0]
     else:
         rows, row_bytes = sized._rows_at_once(), result.x[0].nbytes
-        runs = chunks.chunk_size(case.runs, rows * row_bytes, rows * row_bytes, jax.devices())
+        runs = lanes.chunk_size(case.runs, rows * row_bytes, rows * row_bytes, jax.devices())
         floor = _alone(f, np.random.default_rng(0).uniform(*box[0], (runs * rows, case.dim)))
     error = float(np.median(result.fun)) - problem.minimum
-    return Measured(seconds, evaluations, error, compiling, floor * evaluations)
+    return Measured(seconds, evaluations, error, first_call - seconds, floor * evaluations)
 
 
 def _alone(f: Callable[[jax.Array], jax.Array], points: np.ndarray, calls: int = 200) -> float:
     """Seconds a point, in a compiled loop that does nothing else."""
 
-    @Program
+    @functools.partial(jax.jit, compiler_options=compiler_options(jax.devices()[0]))
     def loop(x: jax.Array) -> jax.Array:
         def again(i: jax.Array, total: jax.Array) -> jax.Array:
             return total + jax.vmap(f)(x[i % 2])  # two batches, or it would be evaluated once

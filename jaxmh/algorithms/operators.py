@@ -28,7 +28,7 @@ def other_than(rng: Random, count: Array | int, *taken: Array) -> Array:
     """
     excluded = _distinct_and_rising(taken, count)
     free = count - sum((index < count).astype(jnp.int32) for index in excluded)
-    chosen = rng.integers(taken[0].shape, free)
+    chosen = (rng.uniform(taken[0].shape) * jnp.asarray(free, float)).astype(jnp.int32)
     for index in excluded:
         chosen += chosen >= index
     return stored(chosen)

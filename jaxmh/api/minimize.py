@@ -85,8 +85,9 @@ def solve(
     seed: Any = 0,
     progress: bool | Report = False,
     threads: int | None = None,
+    first: int = 0,
 ) -> Result:
-    """Carry out a task, on at most `threads` cores."""
+    """Carry out a task, on at most `threads` cores. The runs before `first` are left out."""
     count = 1 if runs is None else whole_number("runs", runs)
     kept = (task.space.dim + task.checkpoints.size) * task.space.dtype.itemsize
     memory.require(count * kept, f"the results of {count:,} runs")
@@ -116,14 +117,16 @@ def solve(
     bar = contextlib.nullcontext(progress) if callable(progress) else progress_bar(label, progress)
     try:
         with bar as report:
-            lanes.run(task, objective, key, range(count), chunks.__setitem__, report, threads)
+            lanes.run(
+                task, objective, key, range(first, count), chunks.__setitem__, report, threads
+            )
     except BaseException as error:
-        partial = [chunks[first] for first in sorted(chunks)]
+        partial = [chunks[run] for run in sorted(chunks)]
         vars(error)["partial_result"] = result(partial) if partial else None
         if partial:
             error.add_note("jaxmh: the best point so far is in this exception's .partial_result")
         raise
-    return result([chunks[first] for first in sorted(chunks)])
+    return result([chunks[run] for run in sorted(chunks)])
 
 
 def _probe() -> Any:

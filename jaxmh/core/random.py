@@ -119,7 +119,9 @@ class Random:
     def integers(self, shape: Shape, count: ArrayLike) -> Array:
         """Uniform on 0 … count − 1, and 0 where `count` is 0."""
         unit = self._unit(shape)
-        return (unit * jnp.asarray(count, unit.dtype)).astype(np.int32)
+        drawn = (unit * jnp.asarray(count, unit.dtype)).astype(np.int32)
+        # Fused into a gather, the hash would stay scalar, and take LLVM a second to compile.
+        return stored(drawn) if drawn.size > 1 else drawn
 
     def normal(self, shape: Shape = ()) -> Array:
         """Standard normal, by the Box-Muller transform."""

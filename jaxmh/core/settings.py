@@ -4,6 +4,7 @@ A setting may hold other settings, or a tuple of them, whose own rates are then 
 """
 
 import dataclasses
+import functools
 import math
 import numbers
 import types
@@ -91,7 +92,9 @@ class Settings:
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
         cls._kinds = _read_kinds(cls)
-        jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
+        jax.tree_util.register_pytree_with_keys(
+            cls, cls._flatten, cls._unflatten, lambda s: s._parts
+        )
 
     def __new__(cls, *args: Any, **settings: Any) -> Self:
         if strangers := settings.keys() - cls._kinds:
@@ -111,15 +114,20 @@ class Settings:
         """A copy with some settings changed."""
         return type(self)(**self.settings() | settings)
 
-    def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
-        kinds, settings = self._kinds, self.settings()
+    @functools.cached_property
+    def _parts(self) -> tuple[list[Any], tuple[Any, ...]]:
+        """The traced values, and their names with the static settings. Each step asks for them."""
+        settings = self.settings()
         traced = tuple(
             name
-            for name, kind in kinds.items()
+            for name, kind in self._kinds.items()
             if kind.type in (float, jax.Array) or held_by(settings[name])
         )
-        children = [(jax.tree_util.GetAttrKey(name), settings.pop(name)) for name in traced]
-        return children, (traced, tuple(settings.items()))
+        return [settings.pop(name) for name in traced], (traced, tuple(settings.items()))
+
+    def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+        values, static = self._parts
+        return list(zip(map(jax.tree_util.GetAttrKey, static[0]), values, strict=True)), static
 
     @classmethod
     def _unflatten(cls, static: tuple[Any, ...], leaves: Any) -> Self:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxmh.core.algorithm import Algorithm
 from jaxmh.core.checks import is_traced
 from jaxmh.core.fast.loops import across_runs
 from jaxmh.runtime.program import Programs
@@ -78,7 +79,9 @@ class Fused:
 
 def polisher(programs: Steps, objective: Objective) -> Callable[[steps.State], steps.State]:
     """What polishes runs that are done. It is one program for all algorithms."""
-    task = dataclasses.replace(programs.task.bare(), algorithm=None, polish=programs.task.polish)
+    task = dataclasses.replace(
+        programs.task.bare(), algorithm=Algorithm(), polish=programs.task.polish
+    )
     inputs = jax.device_put((task, objective), programs.device)
     books = programs.init.returns._replace(inner=None)
     program = _POLISH(*inputs, books, device=programs.device).prepare()

@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 from jaxmh.core import memory
-from jaxmh.runtime import fused, stepped
+from jaxmh.runtime import blocks, fused
 from jaxmh.runtime.devices import cores, devices, is_one_cpu
 from jaxmh.runtime.progress import Report
 from jaxmh.runtime.stepped import Evaluate, Stepped, Steps, Turn
@@ -32,12 +32,15 @@ MOST_STEPPED_COORDINATES, MOST_STEPPED_BATCHES = 10**7, 4_000
 Keep = Callable[[int, Found], None]  # takes a chunk's first run, and what its runs have found
 
 
-def chunk_size(runs: int, hot_bytes: int, state_bytes: int, on: list[Any]) -> int:
+def chunk_size(
+    runs: int, hot_bytes: int, state_bytes: int, on: list[Any], short: bool = False
+) -> int:
     """Runs under one `vmap`. It ignores the number of cores, so results do not depend on that."""
     most = int(min(memory.device_limit(on[0]) / (_COPIES_OF_STATE * state_bytes), runs))
     if on[0].platform == "cpu":
         most = min(most, _CHUNK_BYTES // hot_bytes, _MOST_RUNS_A_CHUNK)
-    lanes = 2 if is_one_cpu(on) else len(on)
+    # Stepping holds the interpreter's lock, so a second lane would only be in its way.
+    lanes = 2 if is_one_cpu(on) and not short else len(on)
     rounds = -(-runs // (max(most, 1) * lanes))
     return -(-runs // (rounds * lanes))
 
@@ -46,35 +49,40 @@ def _steps(task: Task, size: int, device: Any) -> Steps:
     return Steps(task, size if size > 1 else None, device)
 
 
-def _affordable_chunk(task: Task, runs: int, most: int, on: list[Any]) -> int:
+def _affordable_chunk(task: Task, runs: int, most: int, on: list[Any], short: bool) -> int:
     hot_bytes = task.algorithm._rows_at_once() * memory.size_of(task.space.lower)
     # Traced at the size that memory will most likely allow, so that the trace is used again.
-    likely = min(most, chunk_size(runs, hot_bytes, hot_bytes, on))
+    likely = min(most, chunk_size(runs, hot_bytes, hot_bytes, on, short))
     states = _steps(task, likely, on[0]).init.returns
     state_bytes = memory.size_of(states) // likely
     result_bytes = memory.size_of((states.tally, states.records)) // likely
     memory.require(3 * runs * result_bytes, f"the results of {runs:,} runs")
     memory.require(4 * state_bytes, "one run", memory.device_limit(on[0]))
-    return min(most, chunk_size(runs, hot_bytes, state_bytes, on))
+    return min(most, chunk_size(runs, hot_bytes, state_bytes, on, short))
 
 
-def is_short(programs: Steps, runs: int, chunks: int) -> bool:
-    """Whether to step from the host. It depends on sizes alone, so one call has one result."""
-    task = programs.task
-    if programs.device.platform != "cpu":
-        return False
-    if runs * int(task.budget) * task.space.dim >= MOST_STEPPED_COORDINATES:
-        return False
-    rows = min(programs.asks[0].returns.x.shape[-2], task.algorithm.population)
-    batches = chunks * len(programs.asks) * int(task.budget) / rows
-    # Each batch also copies the state, and a megabyte of that costs as much as the calls.
-    return batches * (1 + memory.size_of(programs.init.returns) / 1e6) <= MOST_STEPPED_BATCHES
+def _plan(task: Task, runs: int, on: list[Any], traced: bool) -> tuple[int, bool]:
+    """The size of a chunk, and whether to step it. Only sizes decide, so a call has one result."""
+    if not traced:
+        return _affordable_chunk(task, runs, 1, on, short=True), True
+    coordinates = runs * int(task.budget) * task.space.dim
+    if on[0].platform == "cpu" and coordinates < MOST_STEPPED_COORDINATES:
+        size = _affordable_chunk(task, runs, runs, on, short=True)
+        programs = _steps(task, size, on[0])
+        rows = min(programs.asks[0].returns.x.shape[-2], task.algorithm.population)
+        batches = -(-runs // size) * len(programs.asks) * int(task.budget) / rows
+        # Each batch also copies the state, and a megabyte of that costs as much as the calls.
+        if batches * (1 + memory.size_of(programs.init.returns) / 1e6) <= MOST_STEPPED_BATCHES:
+            return size, True
+    return _affordable_chunk(task, runs, runs, on, short=False), False
 
 
 class _Lane:
     """The programs of one core or device, which all begin to compile here."""
 
-    def __init__(self, programs: Steps, objective: Objective | Evaluate, short: bool) -> None:
+    def __init__(
+        self, programs: Steps, objective: Objective | Evaluate, short: bool, threads: int
+    ) -> None:
         self.steps, self._loop, self._polish = programs, None, None
         programs.begin.prepare()
         programs.init.prepare()
@@ -85,7 +93,7 @@ class _Lane:
                 self._repeated = [self._loop.program]
             if programs.task.polish is not None:
                 self._polish = fused.polisher(programs, objective)
-            objective = stepped.compiled(objective, programs, whole_batch=not short)
+            objective = blocks.evaluator(objective, programs, not short, threads)
         self._evaluate = objective
         programs.found.prepare()
 
@@ -120,14 +128,16 @@ def run(
 ) -> None:
     """Carry out these runs, which are the last of `runs.stop`."""
     on, traced = devices(), isinstance(objective, Objective)
-    size = _affordable_chunk(task, runs.stop, runs.stop if traced else 1, on)
-    waiting, stop = runs[::size], threading.Event()
-    one_thread = not traced or jax.config.values["jax_disable_jit"]
-    programs = [_steps(task, size, device) for device in on[: 1 if one_thread else len(waiting)]]
-    short = not traced or is_short(programs[0], runs.stop, -(-runs.stop // size))
-    lanes = [_Lane(steps, objective, short) for steps in programs]
-    if is_one_cpu(on) and not one_thread:
-        lanes *= min(threads or cores(), len(waiting))
+    size, short = _plan(task, runs.stop, on, traced)
+    waiting, stop, threads = runs[::size], threading.Event(), threads or cores()
+    if not traced or jax.config.values["jax_disable_jit"]:
+        on, threads = on[:1], 1
+    lanes = [
+        _Lane(_steps(task, size, device), objective, short, threads if len(on) == 1 else 1)
+        for device in on[: len(waiting)]
+    ]
+    if is_one_cpu(on) and not short:
+        lanes *= min(threads, len(waiting))
 
     def carry_out(lane: _Lane, first: int) -> None:
         count = min(size, runs.stop - first)

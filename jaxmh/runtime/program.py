@@ -61,9 +61,11 @@ class Program:
 
     def __init__(self, function: Any, takes: tuple[Any, ...], device: Any, key: str | None) -> None:
         self._function, self._takes, self._device, self._key = function, takes, device, key
-        self._wide, self._eager = jax.enable_x64.value, jax.config.values["jax_disable_jit"]
-        self._executable: Future[Any] | None = None
-        self._entry, self._traced = _entry(key), None
+        self._wide = jax.enable_x64.value
+        self._executable: Any = None  # a future of it
+        self._ready = function if jax.config.values["jax_disable_jit"] else None
+        self._entry = _entry(key)
+        self._traced: Any = None
         self.returns = shapes_of(self._trace().out_info) if self._entry is None else self._entry[0]
 
     def _trace(self) -> Any:
@@ -77,7 +79,7 @@ class Program:
     def prepare(self) -> "Program":
         """Load it, or else begin to compile it on another thread, while the caller traces more."""
         with _TRACING:
-            if self._executable is None and not self._eager:
+            if self._executable is None and self._ready is None:
                 self._executable = self._loaded() or self._compiling()
                 self._entry = self._traced = None
         return self
@@ -120,12 +122,14 @@ class Program:
         return compiled
 
     def ready(self) -> Callable[..., Any]:
-        """Wait until it is compiled."""
-        if self._eager:
-            return self._function
-        return (self._executable or self.prepare()._executable).result()  # type: ignore[union-attr]
+        """The executable, once it is compiled."""
+        if self._ready is None:
+            self._ready = self.prepare()._executable.result()
+        return self._ready
 
     def __call__(self, *arguments: Any) -> Any:
+        if jax.enable_x64.value == self._wide:
+            return self.ready()(*arguments)
         with jax.enable_x64(self._wide):
             return self.ready()(*arguments)
 
@@ -133,7 +137,8 @@ class Program:
 def _entry(key: str | None) -> Any:
     """What a program returns, and its serialised executable."""
     with contextlib.suppress(Exception):
-        return pickle.loads(key and cache.load(key))
+        if key is not None and (payload := cache.load(key)) is not None:
+            return pickle.loads(payload)
     return None
 
 

@@ -4,25 +4,28 @@ Black boxes, `AskTell` and short searches of traced objectives all run this way.
 """
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 from jax import Array
 
 from jaxmh.algorithms.catalogue import is_built_in
-from jaxmh.core.fast.loops import BLOCK
-from jaxmh.core.random import seed_shape
 from jaxmh.runtime.devices import devices
 from jaxmh.runtime.program import Program, Programs
 from jaxmh.search import steps
-from jaxmh.search.objective import Objective
 from jaxmh.search.result import Found
 from jaxmh.search.task import Task
 
-# The points that a compiled objective takes at once. The sizes are few, so algorithms share them.
-_WIDTHS = (1, 4, 16, 64)
+T = TypeVar("T")
+
+
+class _lazy(functools.cached_property[T]):
+    """Python 3.11's holds one lock for all instances, which would make the lanes take turns."""
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        return vars(instance).setdefault(self.attrname, self.func(instance))
 
 
 def _for_each_run(step: Callable[..., Any]) -> Programs:
@@ -70,12 +73,12 @@ class Steps:
     def _values(self, batch: steps.Batch) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct(batch.x.shape[:-1], batch.x.dtype)
 
-    @functools.cached_property
+    @_lazy
     def asks(self) -> list[Program]:
         phases = range(len(self.task.algorithm.phases()))
         return [self._program(_ASK, self.init.returns, phase=phase) for phase in phases]
 
-    @functools.cached_property
+    @_lazy
     def tells(self) -> list[Program]:
         batches = enumerate(ask.prepare().returns for ask in self.asks)
         return [
@@ -96,7 +99,8 @@ class Turn:
         self, steps: Steps, seed: Any, state: Any, phase: int = 0, batch: Any = None
     ) -> None:
         self.steps, self.seed, self.state, self.phase = steps, seed, state, phase
-        self._batch = batch
+        if batch is not None:
+            self.batch = batch
 
     @classmethod
     def first(cls, steps: Steps, key: Any, runs: Any) -> "Turn":
@@ -104,18 +108,16 @@ class Turn:
         seed, batch = steps.begin(steps.bare, steps.task.x0, key, runs)
         return cls(steps, seed, None, batch=batch)
 
-    @property
+    @_lazy
     def batch(self) -> steps.Batch:
-        if self._batch is None:
-            self._batch = self.steps.asks[self.phase](self.steps.bare, self.state)
-        return self._batch
+        return self.steps.asks[self.phase](self.steps.bare, self.state)
 
-    @functools.cached_property
+    @_lazy
     def live(self) -> np.ndarray:
         """Which rows of the batch are to be evaluated."""
         return np.arange(self.batch.x.shape[-2]) < np.asarray(self.batch.live)[..., None]
 
-    @functools.cached_property
+    @_lazy
     def count(self) -> int:
         """The number of values wanted."""
         return int(np.count_nonzero(self.live))
@@ -146,7 +148,7 @@ class Turn:
             turn = turn.told([])
         return turn
 
-    @functools.cached_property
+    @_lazy
     def is_active(self) -> bool:
         """Whether any run may evaluate more."""
         counts = jax.device_get(self.state._replace(inner=None, records=None))
@@ -162,42 +164,6 @@ class Turn:
 
 
 Evaluate = Callable[[Turn], Iterable[float]]  # the user's value of each point of a turn
-
-
-def _values(objective: Objective, x: Array, *noise: Array) -> Array:
-    unused = np.zeros(seed_shape(x.dtype).shape, seed_shape(x.dtype).dtype), np.int32(0)
-    return jax.vmap(lambda x, *noise: objective.user_value(x, *noise or unused))(x, *noise)
-
-
-_VALUES = Programs(_values, kept=128)
-
-
-def compiled(objective: Objective, programs: Steps, whole_batch: bool) -> Evaluate:
-    """A traced objective as a program of its own, which is called on blocks of live rows."""
-    usual = programs.begin.returns[1] if whole_batch else programs.asks[0].returns
-    seed = seed_shape(usual.x.dtype)
-    *runs, rows, dim = usual.x.shape
-    wanted = int(np.prod(runs)) * (min(rows, BLOCK) if usual.ragged else rows)
-    width = wanted if whole_batch else max(width for width in _WIDTHS if 3 * width <= 4 * wanted)
-    takes = [jax.ShapeDtypeStruct((width, dim), usual.x.dtype)]
-    if objective.noisy:
-        takes += [seed.update(shape=(width, *seed.shape)), np.zeros(width, np.int32)]
-    objective = jax.device_put(objective, programs.device)
-    program = _VALUES(objective, *takes, device=programs.device).prepare()
-
-    def evaluate(turn: Turn) -> Iterator[float]:
-        inputs = [turn.points()]
-        if objective.noisy:
-            *run, row = turn.live.nonzero()
-            spent = np.zeros(runs) if turn.state is None else np.asarray(turn.state.tally.nfev)
-            seeds = np.broadcast_to(np.asarray(turn.seed)[*run], (len(row), *seed.shape))
-            inputs += [seeds, (spent[*run] + row).astype(np.int32)]
-        # The last block is padded with its last point. All blocks are begun before any is read.
-        blocks = np.arange(-(-turn.count // width) * width).clip(max=turn.count - 1)
-        begun = [program(objective, *(a[b] for a in inputs)) for b in blocks.reshape(-1, width)]
-        yield from np.concatenate(begun)[: turn.count].tolist()
-
-    return evaluate
 
 
 class Stepped:

@@ -137,14 +137,10 @@ def make_objective(f: Any, args: Any, task: Task) -> Objective:
     leaves, structure = jax.tree.flatten((f, as_arguments(args)))
     others = tuple(None if _is_array(leaf) else _Static(leaf) for leaf in leaves)
     arrays, space = list(filter(_is_array, leaves)), task.space
+    point = jax.ShapeDtypeStruct((space.dim,), space.dtype)
     trace = _tracer(_Call(others, structure, space.layout))
     try:
-        closed = trace(
-            arrays,
-            jax.ShapeDtypeStruct((space.dim,), space.dtype),
-            seed_shape(space.dtype),
-            np.int32(0),
-        )
+        closed = trace(arrays, point, seed_shape(space.dtype), np.int32(0))
         return Objective(
             [*closed.consts, *arrays], closed.jaxpr, isinstance(f, Noisy), task.maximize
         )

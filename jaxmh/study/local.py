@@ -15,7 +15,7 @@ Advance = Callable[[float], None]  # told the evaluations, out of the cells' bud
 
 
 def _by_function(cells: list[Cell]) -> list[Cell]:
-    """The settings of a function side by side: they share its programs while those are in memory."""
+    """The settings of a function side by side: they share its programs while in memory."""
     groups: dict[tuple[str, int], list[Cell]] = {}
     for cell in cells:
         groups.setdefault((cell.recipe["problem"]["name"], cell.dim), []).append(cell)

@@ -41,19 +41,19 @@ def lowered_for_cuda(name, f):
     """With the shapes of the released files, whose tests have traced the same steps."""
 
     def search(seed):
-        return jaxmh.minimize(f, BOUNDS, algorithm=name, runs=2, **OPTIONS | {"seed": seed})
+        return jaxmh.minimize(f, BOUNDS, algorithm=name, runs=4, **OPTIONS | {"seed": seed})
 
     return jax.jit(search).trace(0).lower(lowering_platforms=("cuda",)).as_text()
 
 
-def test_a_host_callback_would_show_in_the_lowered_text():
-    assert "callback" in lowered_for_cuda("de", lambda x: jax.debug.print("{}", x) or x.sum())
+def test_a_host_callback_does_not_lower_for_cuda_here():
+    with pytest.raises(ValueError, match="lowering platform cuda"):
+        lowered_for_cuda("de", lambda x: jax.debug.print("{}", x) or x.sum())
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_every_algorithm_lowers_for_cuda_with_no_host_callback(name):
     text = lowered_for_cuda(name, valley)
-    assert "callback" not in text
     # The quotient of two int32 is float32, which would quietly coarsen a schedule.
     assert not any("stablehlo.divide" in line and "f32>" in line for line in text.splitlines())
 

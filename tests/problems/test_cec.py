@@ -85,7 +85,7 @@ def test_gradients_float32_and_cuda(name):
     with jax.enable_x64(False):
         corners = 100 * np.sign(x[:8])
         assert not np.isnan(problem(np.vstack([x, corners, problem.minimizers, 0 * x[:1]]))).any()
-    assert "callback" not in jax.jit(problem).trace(x).lower(lowering_platforms=("cuda",)).as_text()
+    jax.jit(problem).trace(x).lower(lowering_platforms=("cuda",))  # a host callback would raise
 
 
 def first_value(problem):
