@@ -4,5 +4,5 @@ import sys
 
 import environment
 
-arguments = ["-q", "-n", "auto", "--maxprocesses", "8", "--dist", "worksteal", *sys.argv[1:]]
+arguments = ["-q", "-n", "auto", "--maxprocesses", "8", "--dist", "loadgroup", *sys.argv[1:]]
 environment.run("pytest", arguments, "dev", environment.ROOT)

@@ -7,6 +7,7 @@ does not fuse. These generators are written elementwise, so XLA makes each numbe
 - Threefry-2x32 with 13 rounds (Salmon, Moraes, Dror and Shaw 2011) when it has not.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -25,6 +26,7 @@ _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
 
 
+@jax.jit
 def splitmix64(seed: Array, position: Array) -> Array:
     """Output number `position`, from 0, of the SplitMix64 sequence that starts at `seed`."""
     z = (seed + _GOLDEN_GAMMA) + position * _GOLDEN_GAMMA
@@ -33,6 +35,7 @@ def splitmix64(seed: Array, position: Array) -> Array:
     return z ^ (z >> 31)
 
 
+@functools.partial(jax.jit, static_argnames="rounds")
 def threefry2x32(key: Any, x: Any, y: Any, rounds: int = 13) -> tuple[Array, Array]:
     """The two words that Threefry makes of a two-word key and the counter (x, y)."""
     schedule = (key[0], key[1], key[0] ^ key[1] ^ np.uint32(0x1BD11BDA))

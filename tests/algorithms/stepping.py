@@ -14,25 +14,7 @@ WIDTH = UPPER - LOWER
 
 
 class Tape(Random):
-    """A stream that keeps each array of U(0, 1) numbers that it hands out."""
-
-    def __init__(self, seed):
-        super().__init__(jnp.uint64(seed))
-        self.draws = []
-
-    def _unit(self, shape):
-        drawn = super()._unit(shape)
-        self.draws.append(np.asarray(drawn))
-        return drawn
-
-    def pair(self, shape=()):
-        drawn = super().pair(shape)
-        self.draws += map(np.asarray, drawn)
-        return drawn
-
-
-class CompiledTape(Random):
-    """As `Tape`, for steps that draw inside compiled loops or from forks of their stream."""
+    """A stream that keeps each array of U(0, 1) numbers that it or its forks hand out."""
 
     draws: ClassVar[list] = []
 
@@ -47,20 +29,20 @@ class CompiledTape(Random):
         return self._keep(*super().pair(shape))
 
     def fork(self, index):
-        return CompiledTape(super().fork(index).seed)
+        return Tape(super().fork(index).seed)
 
 
 @functools.cache
 def _compiled(method):
-    return jax.jit(lambda seed, run, *inputs: method(*inputs, CompiledTape(seed), run))
+    return jax.jit(lambda seed, run, *inputs: method(*inputs, Tape(seed), run))
 
 
 def taped(method, *inputs, run, seed=0):
     """What `method(*inputs, rng, run)` returns, in NumPy, and the numbers that it drew."""
-    CompiledTape.draws.clear()
+    Tape.draws.clear()
     returned = jax.device_get(_compiled(method)(np.uint64(seed), run, *inputs))
     jax.effects_barrier()
-    return returned, list(CompiledTape.draws)
+    return returned, list(Tape.draws)
 
 
 def normal(first, second):
@@ -83,16 +65,15 @@ def run_at(members, iteration=1, spent=100, budget=1_000):
 
 def propose(algorithm, state, run, phase=0, seed=0):
     """The proposal of one phase, and the numbers that it drew, in order."""
-    tape = Tape(seed)
-    proposal = algorithm.phases()[phase][0](state, tape, run)
-    return proposal if isinstance(proposal, Proposal) else Proposal(proposal), tape.draws
+    proposal, draws = taped(algorithm.phases()[phase][0], state, run=run, seed=seed)
+    return proposal if isinstance(proposal, Proposal) else Proposal(proposal), draws
 
 
 def update(algorithm, state, proposal, run, phase=0, seed=1, values=None):
     """The state after a proposal is evaluated, and the numbers that the update drew."""
-    tape, x = Tape(seed), np.clip(proposal.x, LOWER, UPPER)
-    trial = Trial(jnp.asarray(x), jnp.asarray(f(x) if values is None else values), proposal.memo)
-    return algorithm.phases()[phase][1](state, trial, tape, run), tape.draws
+    x = np.clip(proposal.x, LOWER, UPPER)
+    trial = Trial(x, np.asarray(f(x) if values is None else values, float), proposal.memo)
+    return taped(algorithm.phases()[phase][1], state, trial, run=run, seed=seed)
 
 
 def pick(u, choices):

@@ -12,13 +12,13 @@ from tests.algorithms.stepping import (
     LOWER,
     UPPER,
     WIDTH,
-    Tape,
     f,
     normal,
     pick,
     population,
     propose,
     run_at,
+    taped,
     update,
 )
 
@@ -28,7 +28,12 @@ SEEDS = pytest.mark.parametrize("seed", range(4))
 def started(algorithm, size, **when):
     members = population(size)
     run = run_at(members, **when)
-    return algorithm.init(members, Tape(9), run), run, np.array(members.x), np.array(members.fun)
+    return (
+        taped(algorithm.init, members, run=run, seed=9)[0],
+        run,
+        np.array(members.x),
+        np.array(members.fun),
+    )
 
 
 def test_spy():

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,7 +48,9 @@ def test_a_part_of_each_paper_runs_and_reports(paper, cells, problem, algorithms
     with reproduce.planned(paper, 2, quick=False) as plan:
         assert len(plan.cells) == cells
         part = [
-            cell for cell in plan.cells if cell.problem == problem and cell.algorithm in algorithms
+            dataclasses.replace(cell, recipe=cell.recipe | {"budget": 400, "checkpoints": 5})
+            for cell in plan.cells
+            if cell.problem == problem and cell.algorithm in algorithms
         ]
         results, failures = runner.execute(plan._replace(cells=part), tmp_path, print, False)
     page = reproduce.page(paper, results)

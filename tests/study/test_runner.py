@@ -1,7 +1,6 @@
 import errno
 import json
 import os
-import random
 import socket
 import subprocess
 import sys
@@ -34,14 +33,20 @@ minimum = 0
 blackbox = true
 """
 SOURCE = """
-import os, time
+import itertools, os
 from MODULE_constants import CENTRE
 
+calls = itertools.count(1)
+
 def bowl(x):
-    time.sleep(float(os.environ.get("SECONDS_AN_EVALUATION", 0)))
+    if next(calls) == int(os.environ.get("FATAL_CALL", 0)):
+        os._exit(9)  # as abruptly as a kill
     return ((x - CENTRE) ** 2).sum()
 """
-SLOW = os.environ | {"SECONDS_AN_EVALUATION": "0.003"}
+
+
+def dying_at(call):
+    return os.environ | {"FATAL_CALL": str(call)}
 
 
 @pytest.fixture
@@ -192,17 +197,11 @@ def test_a_full_disk_and_damaged_files_are_recovered_from(file, monkeypatch):
 
 
 def test_kills_and_two_commands_at_once_lose_nothing(file):
-    out, moments = file.parent / "out", random.Random(0)
-    for _ in range(2):
-        before = len(stored(out))
-        with subprocess.Popen(command(file), env=SLOW, stdout=subprocess.DEVNULL) as child:
-            try:
-                wait_until(lambda before=before: len(stored(out)) > before)
-                time.sleep(moments.uniform(0, 0.5))
-            finally:
-                child.kill()
-    assert len(stored(out)) < 8
-    both = [subprocess.Popen(command(file), env=SLOW, stdout=subprocess.DEVNULL) for _ in range(2)]
+    out = file.parent / "out"
+    for call in (1_000, 1_250):
+        assert subprocess.call(command(file), env=dying_at(call), stdout=subprocess.DEVNULL) == 9
+    assert 0 < len(stored(out)) < 8
+    both = [subprocess.Popen(command(file), stdout=subprocess.DEVNULL) for _ in range(2)]
     assert [child.wait() for child in both] == [0, 0]
     assert_as_unbroken(file, out)
 
@@ -211,8 +210,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(file, tmp_path_fa
     pytest.importorskip("distributed")
     elsewhere, started = tmp_path_factory.mktemp("cluster"), []
 
-    def start(arguments):
-        started.append(subprocess.Popen(arguments, cwd=elsewhere, env=SLOW))
+    def start(arguments, settings=None):
+        started.append(subprocess.Popen(arguments, cwd=elsewhere, env=settings))
         return started[-1]
 
     dask, loopback = (
@@ -224,14 +223,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(file, tmp_path_fa
         note = elsewhere / "scheduler.json"
         wait_until(lambda: note.exists() and note.read_text().endswith("}"))
         address = json.loads(note.read_text())["address"]
-        workers = [
-            start([*dask, "worker", address, *loopback, "--nthreads", "1", "--no-nanny"])
-            for _ in range(2)
-        ]
-        client = start(command(file, "--scheduler", address))
-        wait_until(lambda: len(stored(file.parent / "out")) >= 2 or client.poll() is not None)
-        workers[0].kill()
-        assert len(stored(file.parent / "out")) < 8
+        worker = [*dask, "worker", address, *loopback, "--nthreads", "1", "--no-nanny"]
+        doomed, client = (
+            start(worker, dying_at(1_500)),
+            start(command(file, "--scheduler", address)),
+        )
+        assert doomed.wait(timeout=240) == 9
+        assert 0 < len(stored(file.parent / "out")) < 8
+        start(worker)
         assert client.wait(timeout=240) == 0
     finally:
         for process in started:

@@ -2,7 +2,8 @@
 
 On a CPU, XLA calls the C library once per element for float64 `sin`, `cos`, `log` and `pow`,
 which also keeps the whole fused loop around them scalar. These are plain arithmetic instead.
-Their absolute error is a few units of rounding in the argument.
+Their absolute error is a few units of rounding in the argument. The longer ones are `jit`s, so
+that each is traced once for a shape.
 """
 
 import math
@@ -29,6 +30,7 @@ def _odd_series(coefficients: list[float], x: Array) -> Array:
     return (total + terms[0]) * x
 
 
+@jax.jit
 def sinpi_squared(x: Array) -> Array:
     """sin²(πx)."""
     return _odd_series(_SINE_SERIES, x - jnp.round(x)) ** 2
@@ -39,6 +41,7 @@ def cos2pi(x: Array) -> Array:
     return 1 - 2 * sinpi_squared(x)
 
 
+@jax.jit
 def sin2pi(x: Array) -> Array:
     """sin(2πx), exactly 0 at the integers."""
     half_turns = 2 * (x - jnp.round(x))
@@ -64,6 +67,7 @@ def arctan(x: Array) -> Array:
 
 
 @jax.custom_jvp
+@jax.jit
 def log(x: Array) -> Array:
     """The natural logarithm of a positive, finite number."""
     if x.dtype != np.float64:
@@ -79,11 +83,13 @@ def log(x: Array) -> Array:
 log.defjvps(lambda tangent, _, x: tangent / x)
 
 
+@jax.jit
 def power(x: Array, exponent: ArrayLike) -> Array:
     """x**exponent for x ≥ 0, taken as 0, with slope 0, at x = 0."""
     return jnp.where(x == 0, 0, jnp.exp(exponent * log(jnp.where(x == 0, 1, x))))
 
 
+@jax.jit
 def root(x: Array) -> Array:
     """√x for x ≥ 0, with slope 0 in place of infinity at x = 0."""
     return jnp.where(x == 0, 0, jnp.sqrt(jnp.where(x == 0, 1, x)))

@@ -22,6 +22,7 @@ from jaxmh.problems.cec.tables import Composition, Hybrid, Simple
 from jaxmh.problems.definition import in_box
 
 _LOG_OF_LEAST_DOUBLE = -745.13
+_once = functools.cache(jax.jit)  # so that the functions share the traces of their bases
 
 
 def _times(matrix: np.ndarray | None, v: Array) -> Array:
@@ -33,7 +34,7 @@ def _simple(recipe: Simple, place: Placement, x: Array) -> Array:
     rotate = functools.partial(_times, place.matrix if recipe.rotated else None)
     # The shift comes first: M·x − M·o would leave a residue that happycat's root magnifies.
     z = (x - place.shift) * scale
-    return lunacek(z, place.shift, rotate) if function is lunacek else function(rotate(z))
+    return lunacek(z, place.shift, rotate) if function is lunacek else _once(function)(rotate(z))
 
 
 def _hybrid(recipe: Hybrid, place: Placement, x: Array) -> Array:
@@ -45,7 +46,9 @@ def _hybrid(recipe: Hybrid, place: Placement, x: Array) -> Array:
         # The organisers' schaffer7 reads the start of y, and not its own piece.
         piece = scale * (y[:size] if name == "schaffer7" else y[start : start + size])
         value += (
-            lunacek(piece, place.shift, lambda t: t) if function is lunacek else function(piece)
+            lunacek(piece, place.shift, lambda t: t)
+            if function is lunacek
+            else _once(function)(piece)
         )
         start += size
     return value
