@@ -64,8 +64,7 @@ def _checking(what: str) -> Iterator[None]:
 
 
 def _nan_rows(task: Task, state: steps.State, phase: int) -> Array:
-    proposal = steps.proposal(task, state, phase)
-    return jnp.isnan(getattr(proposal, "x", proposal)).any(axis=1)  # type: ignore[arg-type]
+    return jnp.isnan(steps.proposal(task, state, phase).x).any(axis=1)
 
 
 _NAN_ROWS = Programs(_nan_rows, kept=8)

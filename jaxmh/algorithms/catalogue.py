@@ -4,7 +4,6 @@ import inspect
 import itertools
 import math
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -35,7 +34,7 @@ from jaxmh.algorithms.swarm.spy import Spy
 from jaxmh.algorithms.swarm.wsa import WSA
 from jaxmh.algorithms.swarm.zoa import ZOA
 from jaxmh.core.algorithm import Algorithm
-from jaxmh.core.checks import look_up
+from jaxmh.core.checks import PACKAGE, look_up
 from jaxmh.core.settings import held_by
 
 CLASSES: dict[str, type[Algorithm]] = {
@@ -66,7 +65,6 @@ CLASSES: dict[str, type[Algorithm]] = {
     "random-search": RandomSearch,
 }
 
-_PACKAGE = str(Path(__file__).parents[1])
 # Where the methods that `dataclasses` adds to a class say that they come from.
 _GENERATED = {
     method.__code__.co_filename for method in vars(DE).values() if inspect.isfunction(method)
@@ -101,7 +99,7 @@ def is_built_in(algorithm: Algorithm) -> bool:
     files = {method.__code__.co_filename for method in methods if inspect.isfunction(method)}
     return (
         type(algorithm) in CLASSES.values()
-        and all(file.startswith(_PACKAGE) for file in files - _GENERATED)
+        and all(file.startswith(PACKAGE) for file in files - _GENERATED)
         and all(is_built_in(part) for v in algorithm.settings().values() for part in held_by(v))
     )
 

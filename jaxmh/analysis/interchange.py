@@ -12,6 +12,7 @@ from jaxmh.core.version import VERSION
 from jaxmh.problems.protocols import protocol_of
 
 Files = Iterator[tuple[str, str]]  # relative paths, with their text
+_LEAST_ERROR = 1e-16
 
 
 def _cec_matrix(arrays: Arrays, recipe: dict[str, Any]) -> np.ndarray | None:
@@ -50,11 +51,20 @@ def _ioh_runs(arrays: Arrays) -> tuple[str, list[dict[str, Any]]]:
     """A cell's data file, and its runs as the index lists them."""
     lines, runs, offset = [], [], np.nan_to_num(arrays["minimum"])
     fields = (arrays[name] for name in ("history", "nfev", "fun", "x"))
+    errors = arrays["history"] - arrays["minimum"]
+    least = errors[errors > 0].min(initial=_LEAST_ERROR)
+
+    def shown(value: float) -> float:
+        """Readers space their targets by logarithms, and fail on infinity or an error of 0."""
+        if not np.isfinite(value):
+            return np.nan
+        return least if value == arrays["minimum"] else value - offset
+
     for history, nfev, fun, x in zip(*fields, strict=True):
         counts = np.minimum(arrays["checkpoints"], nfev).tolist()
         # Readers split runs at evaluation 1. If that is no checkpoint, nothing is known there.
-        seen = {1: np.inf} | dict(zip(counts, history, strict=True)) | {int(nfev): fun}
-        lines += ["evaluations raw_y", *(f"{n} {value - offset:.10e}" for n, value in seen.items())]
+        seen = {1: np.nan} | dict(zip(counts, history, strict=True)) | {int(nfev): fun}
+        lines += ["evaluations raw_y", *(f"{n} {shown(value):.10e}" for n, value in seen.items())]
         found = next((n for n, value in seen.items() if value == fun), int(nfev))
         best = {"evals": found, "y": float(np.nan_to_num(fun - offset, nan=1e308)), "x": x.tolist()}
         runs.append({"instance": 1, "evals": int(nfev), "best": best})

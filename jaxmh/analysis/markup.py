@@ -3,6 +3,7 @@
 import re
 
 from jaxmh.analysis.page import Entry, Table
+from jaxmh.core.checks import printable
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -23,7 +24,10 @@ def latex(table: Table) -> str:
     """A booktabs `tabular`."""
 
     def line(entries: list[Entry]) -> str:
-        texts = ((entry.text.translate(str.maketrans(_LATEX)), entry.tone) for entry in entries)
+        texts = (
+            (printable(entry.text).translate(str.maketrans(_LATEX)), entry.tone)
+            for entry in entries
+        )
         return " & ".join(rf"\textbf{{{t}}}" if tone == "best" else t for t, tone in texts) + r" \\"
 
     lines = [rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}", r"\toprule"]
@@ -40,7 +44,7 @@ def markdown(table: Table) -> str:
 
     def line(entries: list[Entry]) -> str:
         texts = (
-            (re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", " ".join(e.text.split())), e.tone)
+            (re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", " ".join(printable(e.text).split())), e.tone)
             for e in entries
         )
         return "| " + " | ".join(f"**{t}**" if tone == "best" else t for t, tone in texts) + " |"

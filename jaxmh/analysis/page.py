@@ -11,6 +11,8 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from jaxmh.core.checks import printable
+
 
 class Entry(NamedTuple):
     """A cell of a table. The tone is "best", "good", "bad", "other" or "muted"."""
@@ -97,6 +99,7 @@ def html(page: Page) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("jaxmh.analysis", "."),
         autoescape=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

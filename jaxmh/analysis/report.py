@@ -1,5 +1,6 @@
 """The report on any study or table of runs."""
 
+import dataclasses
 import math
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from jaxmh.analysis import landscapes, measures, plots, stats
 from jaxmh.analysis.page import Block, Entry, Page, Picture, Section, Table, html, shown
+from jaxmh.analysis.remarks import below_minimum, remarks
 from jaxmh.analysis.results import CASE, Results, about, by_case, case_name, scored
 from jaxmh.analysis.scores import cec_score
 from jaxmh.analysis.tables import to_csv
@@ -32,17 +34,17 @@ def _digits_for(values: pd.Series) -> int:
 def means_table(runs: pd.DataFrame) -> Table:
     """The mean and deviation of each algorithm on each case, with the best in bold."""
     means, spreads = by_case(runs), by_case(runs, "std")
-    rows = []
+    rows, below = [], below_minimum(runs)
     for (case, mean), spread in zip(means.iterrows(), spreads.to_numpy(), strict=True):
-        digits, least = _digits_for(mean), mean.min()
+        impossible = np.array([(*case, name) in below for name in mean.index])
+        digits, least = _digits_for(mean), mean[~impossible].min()
         texts = [
             shown(m, digits) + ("" if np.isnan(s) else f" ± {shown(s, 2)}")
             for m, s in zip(mean, spread, strict=True)
         ]
-        best = [shown(m, 12) == shown(least, 12) for m in mean]
-        rows.append(
-            [case_name(*case), *(Entry(t, "best" * b) for t, b in zip(texts, best, strict=True))]
-        )
+        best = [not np.isnan(m) and shown(m, 12) == shown(least, 12) for m in mean]
+        tones = np.where(impossible, "bad", np.where(best, "best", "")).tolist()
+        rows.append([case_name(*case), *map(Entry, texts, tones)])
     caption = "Mean ± standard deviation of the final error (or value, where no minimum is known)"
     return Table(caption, ["problem", *means], rows)
 
@@ -212,6 +214,7 @@ def general_page(results: Results, control: str | None = None) -> Page:
     if results.runs.empty:
         return framed(results, [Section("Summary", ["There are no results yet."])])
     runs = scored(results.runs)
+    results = dataclasses.replace(results, notes=(*results.notes, *remarks(runs)))
     names, test = list(runs["algorithm"].unique()), _ranked(runs)
     if control is not None and control not in names:
         raise ValueError(unknown("control", control, names))

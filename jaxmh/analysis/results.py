@@ -67,27 +67,53 @@ class Results:
         )
 
 
+def one_spelling(runs: pd.DataFrame, name: str, say: Callable[[str], None]) -> pd.Series:
+    """A column of names, in which those that differ only in case or spaces are spelt as the first.
+
+    Two that both have the same numbered run are side by side on purpose, and stay apart.
+    """
+    names, usual = runs[name], dict[str, str]()
+    spellings = pd.Series(names.unique())
+    for _, alike in spellings.groupby([" ".join(str(n).casefold().split()) for n in spellings]):
+        if len(alike) > 1:
+            rows = runs[names.isin(alike)].dropna(subset="run")
+            rest = [column for column in ("algorithm", *CASE) if column != name]
+            listed = " and ".join(map(repr, alike))
+            if (rows.groupby([*rest, "run"])[name].nunique() > 1).any():
+                say(f"{listed} are taken as different {name}s, because they have the same runs.")
+            else:
+                say(f"{listed} are taken as one {name}.")
+                usual |= dict.fromkeys(alike, alike.iloc[0])
+    return names.replace(usual)
+
+
 def combined(parts: list[Results]) -> Results:
     """Results from several sources, which may share problems but not cells.
 
-    Problems match whatever their letter case, and a run with no dimension takes its problem's, if
-    the other sources give it only one.
+    Names match whatever their letter case, and a run with no dimension takes its problem's, if the
+    other sources give it only one.
     """
     runs = pd.concat(
         [part.runs.assign(source=n) for n, part in enumerate(parts)], ignore_index=True
     )
     if runs.empty:
         raise ValueError("there are no runs to compare")
+    notes = [note for part in parts for note in part.notes]
     stored = runs["source"].isin([n for n, part in enumerate(parts) if part._readers])
-    spellings = runs["problem"][stored.sort_values(ascending=False, kind="stable").index]
-    usual = spellings.groupby(spellings.str.lower()).transform("first")
-    runs["problem"] = runs["problem"].where(stored, usual)
+
+    def respell(name: str) -> None:
+        """A stored cell is found by its labels, so its spelling comes first, and stays."""
+        ordered = runs.loc[stored.sort_values(ascending=False, kind="stable").index]
+        runs[name] = runs[name].where(stored, one_spelling(ordered, name, notes.append))
+
+    respell("problem")
     dims = runs["dim"].where(runs["dim"] > 0).groupby(runs["problem"])
     for problem in runs["problem"][(runs["dim"] == 0) & (dims.transform("nunique") > 1)]:
         raise ValueError(
             f"{problem} was run in several dimensions, so every table needs the column dim"
         )
     runs["dim"] = runs["dim"].where(runs["dim"] > 0, dims.transform("first")).fillna(0).astype(int)
+    respell("algorithm")
     sources = runs.pop("source").groupby([runs[name] for name in ("algorithm", *CASE)]).nunique()
     for algorithm, *case in sources.index[sources > 1]:
         raise ValueError(
@@ -95,7 +121,7 @@ def combined(parts: list[Results]) -> Results:
         )
     return Results(
         runs,
-        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        notes=tuple(dict.fromkeys(notes)),
         origins=tuple(sorted({origin for part in parts for origin in part.origins})),
         missing=tuple(cell for part in parts for cell in part.missing),
         _readers={cell: read for part in parts for cell, read in part._readers.items()},

@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from jaxmh.core.checks import printable
+
 # Okabe and Ito's palette without its yellow, and three of Tol's muted colours.
 COLOURS = [
     "#0072b2",
@@ -30,7 +32,7 @@ _MARKERS = "osD^vP<X>*h"
 
 def literal(text: Any, width: int = 40) -> str:
     """A label that Matplotlib will not read as mathematics, wrapped."""
-    return textwrap.fill(str(text), width).replace("$", r"\$")
+    return textwrap.fill(printable(str(text)), width).replace("$", r"\$")
 
 
 def look(index: int) -> dict[str, Any]:

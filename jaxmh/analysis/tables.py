@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from jaxmh.analysis.columns import KNOWN, independent_runs, meanings
+from jaxmh.analysis.results import Results, one_spelling
+from jaxmh.core.checks import warn
 from jaxmh.core.files import read_text
 
 MOST_BYTES = 500_000_000
 FIRST_COLUMNS = ["algorithm", "problem", "dim", "run", "value", "error", "nfev"]
 _WHOLE = ("dim", "run", "nfev", "reached_at")
-_REAL = ("value", "error", "peak_ratio")
-_SYNONYMS = {"function": "problem", "dimension": "dim", "evaluations": "nfev"}
 _FORMULA = r"'*[=+\-@\t\r]"  # how a cell starts that a spreadsheet would run, or our guard on one
 _NOT_FINITE = r"(?i)[+-]?(nan|inf|infinity)"
 
@@ -37,11 +38,11 @@ def to_csv(table: pd.DataFrame) -> str:
 
 
 def _header(text: str, path: Path) -> tuple[int, str, list[str]]:
-    """The line that names the columns, below any title; its separator; and the names."""
+    """The line that names the columns, below any title; its separator; and its cells."""
     for number, line in enumerate(text[:100_000].split("\n")[:50]):
         for separator in ",;\t|":
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            names = [_SYNONYMS.get(name := cell.strip().lower(), name) for cell in cells]
+            names = meanings(cells := [cell.strip() for cell in cells])
             if "algorithm" not in names or len(names) < 2:
                 continue
             if "problem" not in names or not {"error", "value"} & set(names):
@@ -49,10 +50,10 @@ def _header(text: str, path: Path) -> tuple[int, str, list[str]]:
                     f"{path} needs the columns algorithm, problem, and error or value; it "
                     f"has {cells}"
                 )
-            for name in (*FIRST_COLUMNS, *_REAL, *_WHOLE):
+            for name in KNOWN:
                 if names.count(name) > 1:
                     raise ValueError(f"{path} has two columns for {name}")
-            return number, separator, names
+            return number, separator, cells
     raise ValueError(
         f"{path} has no header line with the columns algorithm, problem, and error or value"
     )
@@ -94,10 +95,11 @@ def _numbers(cells: pd.Series, separator: str, path: Path) -> pd.Series:
     return numbers
 
 
-def _cells(path: Path) -> tuple[pd.DataFrame, str]:
-    """The known columns as text, indexed by line number, and the separator."""
-    text = read_text(path, MOST_BYTES)
-    above, separator, names = _header(text, path)
+def _cells(path: Path, notes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame, str]:
+    """The known columns and the others, as text indexed by line number; and the separator."""
+    text = read_text(path, MOST_BYTES, notes.append)
+    above, separator, headers = _header(text, path)
+    names = meanings(headers)
     body = io.StringIO(
         "\n" * (above + 1) + text.split("\n", above + 1)[-1] if text.count("\n") > above else ""
     )
@@ -112,23 +114,35 @@ def _cells(path: Path) -> tuple[pd.DataFrame, str]:
             f"{path} is not a regular table: {str(error).split('C error: ')[-1].strip()}"
         ) from None
     cells = cells.fillna("").apply(lambda column: column.str.strip()).set_axis(cells.index + 1)
+    for place, name in enumerate([*names, None]):
+        # A note may have line breaks, but not the separators of a whole row as well.
+        rows = cells[place].str.count(re.escape(separator)) >= (1 if name else len(names) - 1)
+        if (merged := rows & cells[place].str.contains("\n")).any():
+            raise ValueError(
+                f"{path}, line {merged.idxmax()}: a stray quotation mark joins this row to the "
+                "next ones; remove it"
+            )
     extra = cells.pop(len(names)).rename("cell")
     _refuse(extra, extra != "", path, "is beyond the last column; is there a decimal comma?")
-    cells = cells.set_axis(names, axis=1)[(cells != "").any(axis=1)]
-    cells = cells[[name for name in names if name in (*FIRST_COLUMNS, *_REAL, *_WHOLE)]]
-    repeated_header = (cells["algorithm"].str.lower() == "algorithm") & cells[
-        "problem"
-    ].str.lower().isin(["problem", "function"])
-    return cells[~repeated_header], separator
+    is_header = pd.Series(True, cells.index)
+    for name in ("algorithm", "problem"):
+        is_header &= cells[names.index(name)].str.lower() == headers[names.index(name)].lower()
+    cells = cells[(cells != "").any(axis=1) & ~is_header]
+    known = {name: cells[place] for place, name in enumerate(names) if name}
+    others = {
+        header
+        if header and headers.count(header) == 1
+        else f"{header} no. {place + 1}".strip(): cells[place]
+        for place, header in enumerate(headers)
+        if not names[place] and (header or (cells[place] != "").any())
+    }
+    return pd.DataFrame(known), pd.DataFrame(others, cells.index), separator
 
 
-def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """The runs in a CSV file with the columns algorithm, problem, and error or value.
-
-    `dim`, `run`, `nfev`, `reached_at` and `peak_ratio` are read too, and other columns ignored.
-    """
-    path = Path(path)
-    cells, separator = _cells(path)
+def read_results(path: Path) -> Results:
+    """The runs in a CSV file, with notes on how it was read."""
+    notes: list[str] = []
+    cells, others, separator = _cells(path, notes)
     if cells.empty:
         raise ValueError(f"{path} has a header but no runs")
     runs = pd.DataFrame(index=cells.index)
@@ -146,14 +160,28 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
         runs[name] = _numbers(cells[name], separator, path)
     runs = runs.reindex(columns=[*FIRST_COLUMNS, *runs.columns.difference(FIRST_COLUMNS)])
     runs["dim"] = runs["dim"].fillna(0).astype(np.int64)
-    cell = ["algorithm", "problem", "dim"]
-    if runs["run"].isna().any():
-        runs["run"] = runs.groupby(cell).cumcount() + 1
-    else:
-        _refuse(
-            cells["run"],
-            runs.duplicated([*cell, "run"]),
-            path,
-            "appears twice for one algorithm, problem and dim",
-        )
-    return runs.astype({"run": np.int64}).reset_index(drop=True)
+
+    def say(note: str) -> None:
+        notes.append(f"{path.name}: {note}")
+
+    if len(others.columns):
+        say(f"these columns were ignored: {', '.join(others.columns)}.")
+    for name in ("problem", "algorithm"):
+        runs[name] = one_spelling(runs, name, say)
+    try:
+        runs = independent_runs(runs, others, say)
+    except ValueError as error:
+        raise ValueError(f"{path}, {error}") from None
+    return Results(runs.astype({"run": np.int64}).reset_index(drop=True), notes=tuple(notes))
+
+
+def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """The runs in a CSV file with the columns algorithm, problem, and error or value.
+
+    `dim`, `run`, `nfev`, `reached_at` and `peak_ratio` are read too. A warning names any other
+    column, and one that would pool unlike rows is refused.
+    """
+    results = read_results(Path(path))
+    for note in results.notes:
+        warn(note)
+    return results.runs

@@ -16,7 +16,7 @@ from jaxmh.search.task import CHECKPOINTS, task_of
 
 
 class AskTell:
-    """The search of `minimize`'s first run, with you as the objective.
+    """The search of `minimize`'s first run, with you as the objective. It works in float64.
 
     Example:
         >>> search = AskTell([(-5, 5)] * 2, algorithm="de", budget=500)
@@ -41,7 +41,8 @@ class AskTell:
         keep_population: bool = False,
         keep_trajectory: bool = False,
     ) -> None:
-        self._turn = Turn.first(Steps(task_of(locals())), key_data(seed), np.int32(0))
+        task = task_of(locals() | {"dtype": np.float64})
+        self._turn = Turn.first(Steps(task), key_data(seed), np.int32(0))
         self._asked = False
 
     @property

@@ -12,13 +12,22 @@ from jaxmh.core import memory
 from jaxmh.core.algorithm import Algorithm
 from jaxmh.core.checks import is_traced, whole_number
 from jaxmh.core.random import key_data
-from jaxmh.runtime import fused, lanes, stepped
+from jaxmh.runtime import fused, lanes
 from jaxmh.runtime.progress import Report, progress_bar
-from jaxmh.search.blackbox import Blackbox
+from jaxmh.search import convergence
+from jaxmh.search.blackbox import Blackbox, Calls
 from jaxmh.search.gradients import differentiable
 from jaxmh.search.objective import Objective, as_arguments, make_objective
-from jaxmh.search.result import Found, Result, result_of, result_on_device
+from jaxmh.search.precision import ValueWatch
+from jaxmh.search.result import Deferred, Found, Result, result_of, result_on_device
 from jaxmh.search.task import CHECKPOINTS, Task, task_of
+
+_NOT_FOR_A_BLACKBOX = (
+    "a blackbox is plain Python, so it cannot be polished, nor searched under jit, vmap or grad. "
+    "Write it with jax.numpy. For jit and vmap alone, this objective will do too: lambda x: "
+    "jax.pure_callback(lambda x: np.asarray(f(np.asarray(x)), x.dtype), x[0], x, "
+    "vmap_method='sequential')"
+)
 
 
 def minimize(
@@ -86,47 +95,76 @@ def solve(
     progress: bool | Report = False,
     threads: int | None = None,
     first: int = 0,
+    finished: Callable[[int, Result], None] | None = None,
 ) -> Result:
-    """Carry out a task, on at most `threads` cores. The runs before `first` are left out."""
+    """Carry out a task, on at most `threads` cores, leaving out the runs before `first`.
+
+    `finished` is given each chunk of runs as it ends, with the number of its first.
+    """
     count = 1 if runs is None else whole_number("runs", runs)
     kept = (task.space.dim + task.checkpoints.size) * task.space.dtype.itemsize
     memory.require(count * kept, f"the results of {count:,} runs")
-    key = key_data(seed)
+    key, space = key_data(seed), task.space
     staged = is_traced(task, key, _probe())
 
-    objective: Objective | stepped.Evaluate
+    objective: Objective | Calls
     if isinstance(f, Blackbox):
         if staged or is_traced(args) or task.polish is not None:
-            raise TypeError(
-                "a blackbox is plain Python, so it cannot be polished, nor searched under jit, "
-                "vmap or grad. Write it with jax.numpy, or wrap it in jax.pure_callback."
-            )
-        objective = lambda turn: f.values(task.space, as_arguments(args), turn.points())  # noqa: E731
+            raise TypeError(_NOT_FOR_A_BLACKBOX)
+        objective = Calls(f, space, as_arguments(args), int(task.budget))
     else:
         objective = make_objective(f, args, task)
         if staged or is_traced(objective):
-            numbers = np.int32(0) if runs is None else np.arange(count, dtype=np.int32)
-            found = fused.whole(task, objective, key, numbers)
-            return result_of(task, differentiable(task.space, objective, *found))
+            return _traced_result(task, objective, key, runs)
 
-    def result(chunks: list[Found]) -> Result:
-        rows = jax.tree.map(lambda *leaves: np.concatenate(leaves), *chunks)
-        return result_on_device(task, jax.tree.map(lambda a: a[0], rows) if runs is None else rows)
+    chunks: dict[int, Found] = {}
 
-    label, chunks = type(task.algorithm).__name__, dict[int, Found]()
+    def keep(run: int, found: Found, done: bool) -> None:
+        chunks[run] = found
+        if done and finished is not None:
+            finished(run, result_of(task, found))
+
+    def result() -> Result:
+        rows = jax.tree.map(lambda *a: np.concatenate(a), *map(chunks.get, sorted(chunks)))
+        found = jax.tree.map(lambda a: a[0, ...], rows) if runs is None else rows
+        return result_on_device(task, found, _slope(task, objective, found))
+
+    label, watch = type(task.algorithm).__name__, ValueWatch()
     bar = contextlib.nullcontext(progress) if callable(progress) else progress_bar(label, progress)
     try:
         with bar as report:
-            lanes.run(
-                task, objective, key, range(first, count), chunks.__setitem__, report, threads
-            )
+            listeners = lanes.Listeners(report, keep, watch.see)
+            lanes.run(task, objective, key, range(first, count), listeners, threads)
     except BaseException as error:
-        partial = [chunks[run] for run in sorted(chunks)]
-        vars(error)["partial_result"] = result(partial) if partial else None
-        if partial:
+        vars(error)["partial_result"] = result() if chunks else None
+        if chunks:
             error.add_note("jaxmh: the best point so far is in this exception's .partial_result")
         raise
-    return result([chunks[run] for run in sorted(chunks)])
+    if space.dtype == np.float32:
+        watch.check(task.signed(np.concatenate([found.fun for found in chunks.values()])))
+    return result()
+
+
+def _traced_result(task: Task, objective: Objective, key: Any, runs: int | None) -> Result:
+    numbers = np.int32(0) if runs is None else np.arange(int(runs), dtype=np.int32)
+    found = fused.whole(task, objective, key, numbers)
+    distance = fused.jit_for(convergence.distance_left, objective.jaxpr)
+    convergence.warn_unless_converged(task.space, objective, found, distance)
+    slope = _slope(task, objective, found)
+    return result_of(task, differentiable(task.space, objective, found), slope)
+
+
+def _slope(task: Task, objective: Objective | Calls, found: Found) -> Deferred | None:
+    if not isinstance(objective, Objective):
+        return None
+    wide = bool(task.space.dtype == np.float64)
+
+    def slope() -> Any:
+        with jax.enable_x64(wide):
+            measure = fused.jit_for(convergence.projected_gradient, objective.jaxpr)
+            return measure(task.space, objective, found)
+
+    return Deferred(slope)
 
 
 def _probe() -> Any:

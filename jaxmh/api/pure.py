@@ -11,8 +11,9 @@ from jaxmh.core.random import key_data
 from jaxmh.runtime.fused import jit_for
 from jaxmh.search import steps
 from jaxmh.search.blackbox import Blackbox
+from jaxmh.search.convergence import projected_gradient
 from jaxmh.search.objective import Objective, make_objective
-from jaxmh.search.result import Result, result_of
+from jaxmh.search.result import Deferred, Result, result_of
 from jaxmh.search.task import CHECKPOINTS, Task, task_of
 
 
@@ -74,7 +75,9 @@ class Search:
 
     def result(self, state: steps.State) -> Result:
         """What the run has found so far. It carries no gradients; `minimize`'s result does."""
-        return result_of(self._task, steps.found(self._task.bare(), state))
+        found, space = steps.found(self._task.bare(), state), self._task.space
+        slope = Deferred(lambda: projected_gradient(space, self._objective, found))
+        return result_of(self._task, found, slope)
 
     def tree_flatten(self) -> tuple[tuple[Task, Objective], None]:
         return (self._task, self._objective), None

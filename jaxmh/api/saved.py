@@ -2,18 +2,16 @@
 
 import dataclasses
 import json
-import zipfile
 from pathlib import Path
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxmh.algorithms import catalogue
 from jaxmh.algorithms.evolution.shade.family import Shade
 from jaxmh.core.algorithm import Algorithm
-from jaxmh.core.files import write_atomically
+from jaxmh.core.files import read_archive, write_atomically
 from jaxmh.core.space import Box
 from jaxmh.runtime.stepped import Steps, Turn
 from jaxmh.search.task import Task, make_task
@@ -90,11 +88,6 @@ def read(path: Path, own_algorithm: Any, like: Any) -> tuple[Turn, bool]:
     """The turn in a file, and whether its points had been asked for."""
     header, arrays = _opened(path)
     dtype, phase = arrays["task.lower"].dtype, header["phase"]
-    if dtype != jnp.result_type(float):
-        raise ValueError(
-            f"{path} was saved in {dtype}; to resume it, first call "
-            f"jax.config.update('jax_enable_x64', {dtype == np.float64})"
-        )
     try:
         algorithm = catalogue.rebuilt(header, own_algorithm)
     except ValueError as error:
@@ -117,6 +110,7 @@ def read(path: Path, own_algorithm: Any, like: Any) -> tuple[Turn, bool]:
         budget=int(arrays["task.budget"]),
         checkpoints=len(arrays["task.checkpoints"]),
         target=0.0 if "task.target" in arrays else None,
+        dtype=dtype,
         **header["options"],
     )
     steps = Steps(_mirrored(filled(task=blank)["task"]))
@@ -129,11 +123,10 @@ def read(path: Path, own_algorithm: Any, like: Any) -> tuple[Turn, bool]:
 
 def _opened(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     try:
-        with path.open("rb") as file:
-            arrays = dict(np.load(file, allow_pickle=False))
+        arrays = read_archive(path)
         header = json.loads(str(arrays.pop("header")))
         version = header["format"]
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+    except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{path} is not a saved AskTell, or is damaged") from error
     if version > FORMAT:
         raise ValueError(f"{path} has format {version}, from a newer jaxmh; upgrade to open it")

@@ -5,6 +5,7 @@ import functools
 import re
 import sys
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,7 +17,7 @@ from jaxmh.analysis import export as exports
 from jaxmh.analysis.page import Page, Table
 from jaxmh.analysis.report import general_page, write_report
 from jaxmh.analysis.results import Results, combined
-from jaxmh.analysis.tables import read_table
+from jaxmh.analysis.tables import read_results
 from jaxmh.cli import listing
 from jaxmh.cli.output import say, show_summary, show_table
 from jaxmh.core.checks import look_up
@@ -177,7 +178,7 @@ def audit(
 def _opened(folder: Path) -> tuple[str | None, Results]:
     """The kind and results of a study's folder, or of one that `compare` wrote."""
     if not (folder / MANIFEST).exists() and (folder / "runs.csv").exists():
-        return None, Results(read_table(folder / "runs.csv"))
+        return None, read_results(folder / "runs.csv")
     store = Store(folder)
     manifest = store.manifest()
     return manifest["kind"], store.results(manifest)
@@ -218,7 +219,7 @@ def compare(
     if {out.resolve(), (out / "runs.csv").resolve()} & {path.resolve() for path in tables}:
         raise ValueError(f"writing to {out} would replace one of the tables; choose another --out")
     results = combined(
-        [_opened(path)[1] if path.is_dir() else Results(read_table(path)) for path in tables]
+        [_opened(path)[1] if path.is_dir() else read_results(path) for path in tables]
     )
     _publish(results, general_page(results, control), out, open_it)
 
@@ -272,6 +273,7 @@ def list_(
 def main() -> None:
     """Run a command in float64. A user's mistake gets a message and status 2, and no traceback."""
     jax.config.update("jax_enable_x64", True)
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:

@@ -47,7 +47,7 @@ class Proposal(NamedTuple):
 
     Attributes:
         x: The points, of a fixed shape (rows, dim).
-        live: How many of the leading rows to evaluate; all by default.
+        live: How many of the leading rows to evaluate, or a flag for each row; all by default.
         memo: Any arrays that the update needs; they come back as `Trial.memo`.
     """
 

@@ -4,11 +4,35 @@ import dataclasses
 import difflib
 import numbers
 import re
+import sys
+import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+
+PACKAGE = str(Path(__file__).parents[1])
+USE_FLOAT64 = "For float64, call jax.config.update('jax_enable_x64', True) at start-up."
+_ESCAPES = {"\a": r"\a", "\b": r"\b", "\f": r"\f", "\v": r"\v"}
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's code that called this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def printable(text: str) -> str:
+    r"""Text with its control characters spelt as they were typed: "$\beta$" holds a backspace.
+
+    A tab or a line break stays one, unless the text has a dollar sign, as "$\nu$" has.
+    """
+    controls = r"[\x00-\x1f\x7f-\x9f]" if "$" in text else r"[\x00-\x08\x0b-\x1f\x7f-\x9f]"
+    return re.sub(controls, lambda found: _ESCAPES.get(found[0], repr(found[0])[1:-1]), text)
 
 
 def static() -> Any:

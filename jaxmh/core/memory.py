@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,18 +18,39 @@ def size_of(tree: Any) -> int:
 
 @functools.cache
 def host_limit() -> float:
-    """The machine's memory or its container's limit, in bytes; infinite where neither is known."""
+    """The least of the machine's memory and any cap on this process, in bytes."""
     limits = [math.inf]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with contextlib.suppress(ValueError, OSError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    for file in _container_files():
+        with contextlib.suppress(ValueError, OSError):
+            limits.append(int(file.read_text()))
+    with contextlib.suppress(ImportError):
+        import resource
+
+        caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        limits += [cap for cap in caps if cap != resource.RLIM_INFINITY]
     return min(limits)
+
+
+def _container_files() -> Iterator[Path]:
+    """Where each of this process's control groups, and those above them, may state a limit."""
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            group = Path(line.split(":", 2)[-1].lstrip("/"))
+            for folder in (group, *group.parents):
+                yield Path("/sys/fs/cgroup", folder, "memory.max")
+                yield Path("/sys/fs/cgroup/memory", folder, "memory.limit_in_bytes")
 
 
 def device_limit(device: Any) -> float:
     """The bytes that a device can hold."""
     return (device.memory_stats() or {}).get("bytes_limit", host_limit())
+
+
+def largest_limit() -> float:
+    """The bytes that the roomiest device can hold."""
+    return max(map(device_limit, jax.local_devices()))
 
 
 def require(size: int, what: str, limit: float | None = None) -> None:
@@ -37,5 +59,5 @@ def require(size: int, what: str, limit: float | None = None) -> None:
     if size > limit:
         raise ValueError(
             f"{what} would need about {size / 2**30:,.1f} GiB of memory, and there is "
-            f"{limit / 2**30:,.1f} GiB. Ask for fewer runs, members or checkpoints."
+            f"{limit / 2**30:,.1f} GiB. Ask for fewer runs, members, coordinates or checkpoints."
         )

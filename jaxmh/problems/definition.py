@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmh.core import memory
 from jaxmh.core.fast.maths import constant, dot, total
 from jaxmh.core.problem import Problem
 
@@ -112,6 +113,7 @@ def translated(problem: Problem, distance: float) -> Problem:
 
 
 def _random_rotation(rng: np.random.RandomState, dim: int) -> np.ndarray:
+    memory.require(5 * 8 * dim**2, f"a rotation of {dim:,} coordinates")
     q, r = np.linalg.qr(rng.standard_normal((dim, dim)))
     return q * np.sign(np.diag(r))
 

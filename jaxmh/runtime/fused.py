@@ -94,18 +94,17 @@ def jit_for(function: Callable[..., Any], jaxpr: Any) -> Callable[..., Any]:
     return jax.jit(functools.partial(function))
 
 
-def _whole(task: Task, objective: Objective, key: Array, runs: Array) -> tuple[Found, Array, Array]:
+def _whole(task: Task, objective: Objective, key: Array, runs: Array) -> Found:
     def start(run: Array) -> steps.State:
         return steps.init(task, objective.evaluate, steps.run_seed(key, run))
 
     states = _iterate(task, objective, _each(start, runs)(runs), jnp.iinfo(jnp.int32).max)
     states = _polish(task, objective, states)
-    found = _each(functools.partial(steps.found, task.bare()), runs)(states)
-    return found, states.seed, states.tally.best_at
+    return _each(functools.partial(steps.found, task.bare()), runs)(states)
 
 
-def whole(task: Task, objective: Objective, key: Array, runs: Any) -> tuple[Found, Array, Array]:
-    """A whole search for a traced caller, and the seed and the evaluation of each best point."""
+def whole(task: Task, objective: Objective, key: Array, runs: Any) -> Found:
+    """A whole search for a traced caller."""
     # Derivatives are attached afterwards; none may enter the loop.
     inputs = jax.tree.map(lambda a: lax.stop_gradient(a) if is_traced(a) else a, (task, objective))
     return jit_for(_whole, objective.jaxpr)(*inputs, key, runs)

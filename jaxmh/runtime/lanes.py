@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -18,6 +18,7 @@ from jaxmh.runtime import blocks, fused
 from jaxmh.runtime.devices import cores, devices, is_one_cpu
 from jaxmh.runtime.progress import Report
 from jaxmh.runtime.stepped import Evaluate, Stepped, Steps, Turn
+from jaxmh.search.blackbox import Calls
 from jaxmh.search.objective import Objective
 from jaxmh.search.result import Found
 from jaxmh.search.task import Task
@@ -29,7 +30,13 @@ _COPIES_OF_STATE = 16  # a generous allowance for a step's temporaries
 # Below both limits, stepping from the host costs less than compiling a fused loop would.
 MOST_STEPPED_COORDINATES, MOST_STEPPED_BATCHES = 10**7, 4_000
 
-Keep = Callable[[int, Found], None]  # takes a chunk's first run, and what its runs have found
+
+class Listeners(NamedTuple):
+    """What is told of the work as it goes on."""
+
+    report: Report
+    keep: Callable[[int, Found, bool], None]  # a chunk's first run, its finds, and if it is done
+    see: Callable[[list[float]], None]  # the values that pass through the host
 
 
 def chunk_size(
@@ -81,49 +88,55 @@ class _Lane:
     """The programs of one core or device, which all begin to compile here."""
 
     def __init__(
-        self, programs: Steps, objective: Objective | Evaluate, short: bool, threads: int
+        self, programs: Steps, objective: Objective | Calls, short: bool, threads: int
     ) -> None:
         self.steps, self._loop, self._polish = programs, None, None
         programs.begin.prepare()
         programs.init.prepare()
         self._repeated = [*programs.tells, *programs.asks] if short else []
-        if isinstance(objective, Objective):
+        self._evaluate: Evaluate
+        if isinstance(objective, Calls):
+            self._evaluate = lambda turn: objective.values(turn.points())
+        else:
             if not short:
                 self._loop = fused.Loop(programs, objective)
                 self._repeated = [self._loop.program]
             if programs.task.polish is not None:
                 self._polish = fused.polisher(programs, objective)
-            objective = blocks.evaluator(objective, programs, not short, threads)
-        self._evaluate = objective
+            self._evaluate = blocks.evaluator(objective, programs, not short, threads)
         programs.found.prepare()
 
-    def run(self, first: Turn, report: Report, keep: Callable[[Found], None]) -> None:
+    def run(self, first: Turn, tell: Report, keep: Callable[[Found, bool], None], see: Any) -> None:
         """Carry out one chunk. `keep` gets what was found, even if an exception cuts it short."""
-        chunk: Stepped | fused.Fused = Stepped(first, self._evaluate)
-        work, left, polish = first.live[..., 0].size * int(self.steps.task.budget), 1.0, None
+        chunk: Stepped | fused.Fused = Stepped(first, self._evaluate, see)
+        work, left = first.live[..., 0].size * int(self.steps.task.budget), 1.0
         try:
             for program in self._repeated:
                 program.ready()  # so that the seconds reported leave compiling out
             began = time.perf_counter()
             while (made := chunk.advance()) is not None:
-                report(made / work, time.perf_counter() - began)
+                tell(made / work, time.perf_counter() - began)
                 began, left = time.perf_counter(), left - made / work
                 if self._loop is not None and isinstance(chunk, Stepped):
                     chunk = fused.Fused(chunk.latest(), self._loop)
-            polish = self._polish
-            report(left, 0.0)
-        finally:
-            if (state := chunk.latest().state) is not None:
-                keep(self.steps.found(self.steps.bare, polish(state) if polish else state))
+            state = chunk.latest().state
+            found = self.steps.found(
+                self.steps.bare, self._polish(state) if self._polish else state
+            )
+        except BaseException:
+            if (turn := chunk.latest()).state is not None:
+                keep(turn.found(), not turn.is_active and self._polish is None)
+            raise
+        keep(found, True)
+        tell(max(left, 0), 0.0)
 
 
 def run(
     task: Task,
-    objective: Objective | Evaluate,
+    objective: Objective | Calls,
     key: Any,
     runs: range,
-    keep: Keep,
-    report: Report,
+    listeners: Listeners,
     threads: int | None,
 ) -> None:
     """Carry out these runs, which are the last of `runs.stop`."""
@@ -143,17 +156,22 @@ def run(
         count = min(size, runs.stop - first)
 
         def tell(share: float, seconds: float) -> None:
-            report(share * count / len(runs), seconds)
+            listeners.report(share * count / len(runs), seconds)
             if stop.is_set():
                 raise CancelledError
 
-        def kept(found: Found) -> None:
+        def kept(found: Found, done: bool) -> None:
             lead = slice(count) if size > 1 else None
-            keep(first, jax.tree.map(lambda leaf: np.array(leaf)[lead], found))
+            listeners.keep(first, jax.tree.map(lambda leaf: np.array(leaf)[lead], found), done)
 
         # The last chunk repeats the last run, so that every chunk has the shape that was compiled.
         numbers = np.arange(first, first + size).clip(max=runs.stop - 1).astype(np.int32)
-        lane.run(Turn.first(lane.steps, key, numbers if size > 1 else numbers[0]), tell, kept)
+        lane.run(
+            Turn.first(lane.steps, key, numbers if size > 1 else numbers[0]),
+            tell,
+            kept,
+            listeners.see,
+        )
 
     def work(lane: _Lane, first: int | None) -> None:
         while first is not None and not stop.is_set():

@@ -78,7 +78,7 @@ class Program:
 
     def prepare(self) -> "Program":
         """Load it, or else begin to compile it on another thread, while the caller traces more."""
-        with _TRACING:
+        with _TRACING, jax.enable_x64(self._wide):
             if self._executable is None and self._ready is None:
                 self._executable = self._loaded() or self._compiling()
                 self._entry = self._traced = None

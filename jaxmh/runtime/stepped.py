@@ -59,16 +59,23 @@ class Steps:
 
     def __init__(self, task: Task, runs: int | None = None, device: Any = None) -> None:
         self.task, self.device, self._runs = task, device or devices()[0], runs
-        self.bare = jax.device_put(task.bare(), self.device)
+        with self._precision():
+            self.bare = jax.device_put(task.bare(), self.device)
         self._where = {"device": self.device, "built_in": is_built_in(task.algorithm)}
         numbers, key = np.zeros(runs or (), np.int32), np.zeros(2, np.uint32)
-        self.begin = _BEGIN(self.bare, task.x0, key, numbers, **self._where)
+        with self._precision():
+            self.begin = _BEGIN(self.bare, task.x0, key, numbers, **self._where)
         seed, batch = self.begin.returns
         self.init = self._program(_INIT, seed, batch, self._values(batch))
         self.found = self._program(_FOUND, self.init.returns)
 
     def _program(self, programs: Programs, *takes: Any, **static: Any) -> Program:
-        return programs(self.bare, *takes, many=self._runs is not None, **self._where, **static)
+        with self._precision():
+            return programs(self.bare, *takes, many=self._runs is not None, **self._where, **static)
+
+    def _precision(self) -> Any:
+        """The task's precision, which need not be the caller's."""
+        return jax.enable_x64(bool(self.task.space.dtype == np.float64))
 
     def _values(self, batch: steps.Batch) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct(batch.x.shape[:-1], batch.x.dtype)
@@ -169,8 +176,8 @@ Evaluate = Callable[[Turn], Iterable[float]]  # the user's value of each point o
 class Stepped:
     """A chunk of runs under way."""
 
-    def __init__(self, first: Turn, evaluate: Evaluate) -> None:
-        self._evaluate = evaluate
+    def __init__(self, first: Turn, evaluate: Evaluate, see: Callable[[list[float]], None]) -> None:
+        self._evaluate, self._see = evaluate, see
         # One name for the turn and its values so far, so that Ctrl-C finds the two in step.
         self._pending: tuple[Turn, list[float]] = first, []
 
@@ -179,6 +186,7 @@ class Stepped:
         turn, values = self._pending
         if turn.count:
             values.extend(self._evaluate(turn))
+            self._see(values)
         elif not turn.is_active:
             return None
         self._pending = turn.told(values), []

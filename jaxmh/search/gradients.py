@@ -104,9 +104,7 @@ def _envelope(value: Value, primals: Any, tangents: Any) -> tuple[Array, Array]:
     return _minimum(value, fun, found, at), _along(value, x, at, dx, change)
 
 
-def differentiable(
-    space: Space, objective: Objective, found: Found, seed: Array, best_at: Array
-) -> Found:
+def differentiable(space: Space, objective: Objective, found: Found) -> Found:
     """What one run or several found, with derivatives attached to `fun` and `x`."""
     shell = dataclasses.replace(objective, arrays=[])  # a custom derivative may hold no tracer
 
@@ -125,6 +123,6 @@ def differentiable(
 
     over_runs = jax.vmap if found.fun.ndim else lambda function: function
     return found._replace(
-        x=Deferred(lambda: over_runs(point)(found.x, seed, best_at)),
-        fun=over_runs(fun)(found.fun, found.x, seed, best_at),
+        x=Deferred(lambda: over_runs(point)(found.x, found.seed, found.best_at)),
+        fun=over_runs(fun)(found.fun, found.x, found.seed, found.best_at),
     )

@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from jaxmh.core.checks import static
 from jaxmh.core.fast.loops import BLOCK, in_blocks, stored
+from jaxmh.core.numbers import real_array
 from jaxmh.core.problem import Problem
 from jaxmh.core.random import Random, seed_shape
 from jaxmh.core.space import Layout
@@ -117,7 +118,7 @@ class Objective:
 def _one_number(value: Any) -> Array:
     if not _is_array(value):
         raise TypeError(f"the objective must return one number, not a {type(value).__name__}")
-    value = jnp.asarray(value)
+    value = jnp.asarray(real_array(value) if isinstance(value, numbers.Real) else value)
     if value.size != 1:
         raise ValueError(
             f"the objective must return one number, but it returned a vector of shape "

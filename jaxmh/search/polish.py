@@ -1,5 +1,6 @@
 """A short local descent from the best point: projected L-BFGS with backtracking."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -73,6 +74,24 @@ def _moved(at: _Descent, x: Array, value: Array, gradient: Array) -> _Descent:
     return select(value < at.value, accepted, rejected)
 
 
+def _begun(x: Array) -> _Descent:
+    history, value = jnp.zeros((_PAIRS, len(x)), x.dtype), jnp.array(np.inf, x.dtype)
+    return _Descent(x, value, jnp.zeros_like(x), history, history, jnp.ones((), x.dtype))
+
+
+def _step(box: Space, f: Callable[[Array], Array], at: _Descent) -> tuple[Array, Array, _Descent]:
+    """The next point, its value, and the descent after it."""
+    x = jnp.clip(at.x + at.length * _direction(box, at), box.lower, box.upper)
+    x = jnp.where(jnp.isnan(x), at.x, x)
+    value, gradient = lax.stop_gradient(jax.value_and_grad(f)(x))
+    return x, value, _moved(at, x, value, jnp.where(jnp.isfinite(gradient), gradient, 0))
+
+
+def descended(box: Space, f: Callable[[Array], Array], x: Array, evaluations: int) -> Array:
+    """Where a descent from x ends."""
+    return lax.fori_loop(0, evaluations, lambda _, at: _step(box, f, at)[2], _begun(x)).x
+
+
 def polished(task: Task, objective: Objective, state: steps.State) -> steps.State:
     """The run after any polishing evaluations, each with its gradient, or at the target."""
     if task.polish is None:
@@ -84,20 +103,11 @@ def polished(task: Task, objective: Objective, state: steps.State) -> steps.Stat
 
     def descend(carry: tuple[steps.State, _Descent]) -> tuple[steps.State, _Descent]:
         state, at = carry
-        x = jnp.clip(at.x + at.length * _direction(box, at), box.lower, box.upper)
-        x = jnp.where(jnp.isnan(x), at.x, x)
-        value, gradient = lax.stop_gradient(
-            jax.value_and_grad(objective.value)(x, state.seed, state.tally.nfev)
-        )
+        x, value, at = _step(box, lambda x: objective.value(x, state.seed, state.tally.nfev), at)
         live = going(state).astype(np.int32)
         tally, fun = count(task, state.tally, x[None], value[None], live)
         records = record(task, state.records, state.tally, fun, live, state.records.population)
-        at = _moved(at, x, value, jnp.where(jnp.isfinite(gradient), gradient, 0))
         return state._replace(tally=tally, records=records), at
 
-    x = state.tally.best.x
-    history = jnp.zeros((_PAIRS, len(x)), x.dtype)
-    at = _Descent(
-        x, jnp.array(np.inf, x.dtype), jnp.zeros_like(x), history, history, jnp.ones((), x.dtype)
-    )
-    return lax.while_loop(lambda carry: across_runs(going(carry[0])), descend, (state, at))[0]
+    start = state, _begun(state.tally.best.x)
+    return lax.while_loop(lambda carry: across_runs(going(carry[0])), descend, start)[0]

@@ -47,6 +47,8 @@ class Found(NamedTuple):
     history: Array
     population: Population | None
     trajectory: Population | None
+    seed: Array  # with `best_at`, it fixes any noise at the best point
+    best_at: Array
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,12 +87,22 @@ class Result:
     trajectory: Population | None
     checkpoints: Any
     _maximize: bool
+    _slope: Deferred | None = None
 
     @property
     def x(self) -> Any:
         """The point that gave `fun`, in the form of the bounds."""
         # Its derivative needs second derivatives, which a gradient of `fun` must not pay for.
         return self._x.compute() if isinstance(self._x, Deferred) else self._x
+
+    @property
+    def projected_gradient(self) -> Any:
+        """The largest slope of the objective at `x` that no bound blocks; 0 at a smooth optimum.
+
+        It is computed when it is read. It is None for a black box, and once the result has been
+        pickled or returned from a transformation, so read it inside the function that you `jit`.
+        """
+        return None if self._slope is None else self._slope.compute()
 
     @property
     def best(self) -> "Result":
@@ -113,10 +125,11 @@ class Result:
 
         picked = jax.tree.map(pick, dataclasses.replace(self, _x=None, checkpoints=None))
         x = Deferred(lambda: jax.tree.map(pick, self.x))
-        return dataclasses.replace(picked, _x=x, checkpoints=self.checkpoints)
+        slope = self._slope and Deferred(lambda: pick(self.projected_gradient))
+        return dataclasses.replace(picked, _x=x, checkpoints=self.checkpoints, _slope=slope)
 
     def __repr__(self) -> str:
-        if not isinstance(self.fun, Array | np.ndarray) or is_traced(self.fun):
+        if not isinstance(self.fun, Array | np.ndarray | np.generic) or is_traced(self.fun):
             return f"Result(fun={self.fun!r}, ...)"
         fun, nfev = np.asarray(self.fun), np.asarray(self.nfev)
         endings = Counter(_MESSAGES[Status(code)] for code in np.ravel(self.status).tolist())
@@ -140,7 +153,7 @@ class Result:
         return Result, (*(leaf for _, leaf in leaves), maximize)
 
     def tree_flatten_with_keys(self) -> tuple[list[Any], bool]:
-        names = ["x", *(field.name for field in dataclasses.fields(self)[1:-1])]
+        names = ["x", *(field.name for field in dataclasses.fields(self)[1:-2])]
         leaves = [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in names]
         return leaves, self._maximize
 
@@ -163,7 +176,7 @@ def _brief(x: Any) -> str:
         return f"a {type(x).__name__} of {len(jax.tree.leaves(x))} leaves"
 
 
-def result_of(task: Task, found: Found) -> Result:
+def result_of(task: Task, found: Found, slope: Deferred | None = None) -> Result:
     """What was found, in the user's own variables and with the user's own sign."""
     decode, signed = task.space.decode, task.signed
 
@@ -183,14 +196,19 @@ def result_of(task: Task, found: Found) -> Result:
         trajectory=members(found.trajectory),
         checkpoints=task.checkpoints,
         _maximize=task.maximize,
+        _slope=slope,
     )
 
 
-def result_on_device(task: Task, found: Found) -> Result:
+def result_on_device(task: Task, found: Found, slope: Deferred | None = None) -> Result:
     """As `result_of`. The work is done in NumPy, because JAX would compile each small step."""
 
     def put(leaf: Any) -> Any:
-        return jax.device_put(leaf) if isinstance(leaf, np.ndarray | np.generic) else leaf
+        if not isinstance(leaf, np.ndarray | np.generic):
+            return leaf
+        # In float32, JAX would round a float64 array at its first use.
+        fits = leaf.dtype == jax.dtypes.canonicalize_dtype(leaf.dtype)
+        return jax.device_put(leaf) if fits else leaf
 
     result = jax.tree.map(put, result_of(task, jax.device_get(found)))
-    return dataclasses.replace(result, checkpoints=task.checkpoints)
+    return dataclasses.replace(result, checkpoints=task.checkpoints, _slope=slope)

@@ -16,10 +16,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmh.core import memory
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
 from jaxmh.core.checks import static
 from jaxmh.core.fast.loops import BLOCK, rewritten, select, stored
-from jaxmh.core.fast.ranking import comparable, original
+from jaxmh.core.fast.ranking import comparable, inverse, original, true_rows
 from jaxmh.core.random import Random
 from jaxmh.search.result import Found, Status
 from jaxmh.search.tally import Records, Tally, count, new_records, new_tally, record
@@ -77,14 +78,42 @@ def _view(task: Task, tally: Tally, iteration: Array) -> Run:
     return Run(task.space.lower, task.space.upper, budget, spent, iteration, best)
 
 
-def _batch(task: Task, proposal: Array | Proposal, run: Run, allowed: Any) -> Batch:
-    x, live, memo = proposal if isinstance(proposal, Proposal) else Proposal(proposal)
-    shape = getattr(x, "shape", None)
-    if shape is None or shape[1:] != (run.dim,) or shape[0] == 0:
+class _Moved(NamedTuple):
+    """The memo of a proposal whose flagged rows were moved to the front, from these `rows`."""
+
+    rows: Array
+    memo: Any
+
+
+def _checked(task: Task, proposed: Array | Proposal) -> Proposal:
+    """The proposal, with its live rows first."""
+    x, live, memo = proposed if isinstance(proposed, Proposal) else Proposal(proposed)
+    name, shape = type(task.algorithm).__name__, getattr(x, "shape", None)
+    if shape is None or shape[1:] != (task.space.dim,) or shape[0] == 0:
         raise ValueError(
-            f"{type(task.algorithm).__name__} must propose an array of shape (rows, {run.dim}), "
+            f"{name} must propose an array of shape (rows, {task.space.dim}), "
             f"not {type(x).__name__ if shape is None else shape}"
         )
+    if live is None or (live := jnp.asarray(live)).ndim == 0:
+        return Proposal(x, live, memo)
+    if live.shape != shape[:1] or live.dtype != bool:
+        raise ValueError(
+            f"{name}'s live must be one count or {shape[0]} booleans, one for each row, not "
+            f"{live.dtype} of shape {live.shape}"
+        )
+    rows, flagged = true_rows(live)
+    return Proposal(jnp.asarray(x)[rows], flagged, _Moved(rows, memo))
+
+
+def _trial(batch: Batch, fun: Array) -> Trial:
+    if not isinstance(batch.memo, _Moved):
+        return Trial(batch.x, fun, batch.memo)
+    back = inverse(batch.memo.rows)
+    return Trial(batch.x[back], fun[back], batch.memo.memo)
+
+
+def _batch(proposal: Proposal, run: Run, allowed: Any) -> Batch:
+    x, live, memo = proposal
     rows = len(x) if live is None else jnp.asarray(live, np.int32).clip(0, len(x))
     counted = jnp.where(allowed, jnp.minimum(rows, run.budget - run.spent), 0).astype(np.int32)
     x = jnp.asarray(x, run.lower.dtype)
@@ -105,7 +134,7 @@ def ask_first(task: Task, seed: Array, x0: Array | None) -> Batch:
     """The first population."""
     run = _view(task, new_tally(task.space.lower), jnp.int32(0))
     x = task.algorithm.start(Random(seed, _START), run)
-    return _batch(task, x if x0 is None else x.at[0].set(x0), run, True)
+    return _batch(_checked(task, x if x0 is None else x.at[0].set(x0)), run, True)
 
 
 @jax.jit
@@ -120,16 +149,18 @@ def tell_first(task: Task, seed: Array, batch: Batch, values: Array) -> State:
     inner = jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.asarray(leaf).dtype), inner)
     members = task.algorithm.members(inner)
     records = record(task, new_records(task, members), before, fun, batch.live, members)
+    # Here, while it is only being traced, since every way of running a search begins with this.
+    memory.require(4 * memory.size_of((inner, records)), "one run", memory.largest_limit())
     first = jnp.int32(1)
     return State(seed, first, _iteration_seed(seed, first), inner, tally, records, jnp.bool_(False))
 
 
 @_usual_promotion()
-def proposal(task: Task, state: State, phase: int) -> Array | Proposal:
+def proposal(task: Task, state: State, phase: int) -> Proposal:
     """What the algorithm wants evaluated in one phase."""
     propose, _ = task.algorithm.phases()[phase]
     run = _view(task, state.tally, state.iteration)
-    return propose(state.inner, Random(state.iteration_seed, 2 * phase), run)
+    return _checked(task, propose(state.inner, Random(state.iteration_seed, 2 * phase), run))
 
 
 @functools.partial(jax.jit, static_argnames="phase")
@@ -137,7 +168,7 @@ def proposal(task: Task, state: State, phase: int) -> Array | Proposal:
 def ask(task: Task, state: State, phase: int) -> Batch:
     """The points of one phase."""
     run = _view(task, state.tally, state.iteration)
-    return _batch(task, proposal(task, state, phase), run, active(task, state))
+    return _batch(proposal(task, state, phase), run, active(task, state))
 
 
 @functools.partial(jax.jit, static_argnames="phase")
@@ -147,7 +178,7 @@ def tell(task: Task, state: State, batch: Batch, values: Array, phase: int) -> S
     phases = task.algorithm.phases()
     tally, fun = count(task, state.tally, batch.x, values, batch.live)
     run, rng = _view(task, tally, state.iteration), Random(state.iteration_seed, 2 * phase + 1)
-    inner = phases[phase][1](state.inner, Trial(batch.x, fun, batch.memo), rng, run)
+    inner = phases[phase][1](state.inner, _trial(batch, fun), rng, run)
     inner = _shaped_like(state.inner, inner, type(task.algorithm).__name__)
     members = task.algorithm.members(inner)
     records = record(task, state.records, state.tally, fun, batch.live, members)
@@ -221,4 +252,4 @@ def found(task: Task, state: State) -> Found:
         trajectory = shown(select(filled, records.trajectory, records.population))
     history = jnp.where(filled, original(records.history), tally.best.fun)
     counts = tally.nfev, status, tally.nonfinite, tally.reached_at
-    return Found(*tally.best, *counts, history, population, trajectory)
+    return Found(*tally.best, *counts, history, population, trajectory, state.seed, tally.best_at)

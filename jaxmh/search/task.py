@@ -4,8 +4,7 @@ import dataclasses
 import inspect
 import math
 import numbers
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import jax
@@ -19,6 +18,8 @@ from jaxmh.core.algorithm import Algorithm
 from jaxmh.core.checks import is_traced, static, whole_number
 from jaxmh.core.problem import Problem
 from jaxmh.core.space import Box, Space, read_space
+from jaxmh.search.blackbox import Blackbox
+from jaxmh.search.precision import check_target
 
 BUDGET_PER_DIM = 10_000
 CHECKPOINTS = 50
@@ -64,21 +65,28 @@ def make_task(
     maximize: bool = False,
     keep_population: bool = False,
     keep_trajectory: bool = False,
+    dtype: Any = None,
 ) -> Task:
-    """Check and normalise what the user passed. All searches come in through here."""
+    """Check and normalise what the user passed. All searches come in through here.
+
+    A black box is searched in float64, and anything else in JAX's precision, unless `dtype` says.
+    """
+    dtype = np.dtype(dtype or (np.float64 if isinstance(f, Blackbox) else jnp.result_type(float)))
     problem = f if isinstance(f, Problem) else None
     if bounds is None:
         if problem is None:
             raise TypeError("bounds are required, as in minimize(f, [(-5, 5)] * 3)")
         bounds = Box(problem.lower, problem.upper)
-    space, start = read_space(bounds, x0)
-    dim, dtype = space.dim, space.dtype
+    space, start = read_space(bounds, x0, dtype)
+    dim = space.dim
     if problem is not None and space.layout.shapes != ((problem.dim,),):
         raise ValueError(f"{problem.name} has {problem.dim} coordinates, but the bounds have {dim}")
     budget = whole_number("budget", min(BUDGET_PER_DIM * dim, 10**9) if budget is None else budget)
     chosen = _algorithm(algorithm, dim, budget).sized(dim, budget)
     memory.require(chosen.population * dim * dtype.itemsize, "the population")
-    _warn_of_float32(problem, target := _target(target))
+    target = _target(target)
+    if dtype == np.float32:
+        check_target(problem, target)
     polishing = min(budget // 4, 100 + 10 * dim, 2_000) if polish else 0
     return Task(
         algorithm=jax.tree.map(lambda rate: _array(rate, dtype), chosen),
@@ -132,37 +140,12 @@ def _target(target: Any) -> Any:
 
 
 def _checkpoints(checkpoints: Any, budget: int) -> np.ndarray:
-    if np.ndim(checkpoints) == 0:
-        count = whole_number("checkpoints", checkpoints)
-        memory.require(32 * count, f"{count:,} checkpoints")
+    listed = isinstance(checkpoints, Sized) and getattr(checkpoints, "ndim", 1) > 0
+    count = len(checkpoints) if listed else whole_number("checkpoints", checkpoints)
+    memory.require(64 * count, f"{count:,} checkpoints")
+    if not listed:
         return -(-np.arange(1, count + 1, dtype=np.int64) * budget // count)
     counts = np.array([whole_number("a checkpoint", n, most=budget) for n in checkpoints])
     if len(counts) == 0 or np.any(np.diff(counts) < 0):
         raise ValueError("checkpoints must be a number, or evaluation counts in rising order")
     return counts
-
-
-def _warn_of_float32(problem: Problem | None, target: Any) -> None:
-    if jnp.result_type(float) == np.float64:
-        return
-    if problem is not None and problem.needs_float64:
-        reason = f"cannot resolve the errors that are reported on {problem.name}"
-    elif target is not None and not is_traced(target) and _unresolved(target, problem):
-        reason = f"cannot resolve the target {target!r}"
-    else:
-        return
-    warnings.warn(
-        f"float32 {reason}. Call jax.config.update('jax_enable_x64', True) at start-up.",
-        stacklevel=5,
-    )
-
-
-def _unresolved(target: Any, problem: Problem | None) -> bool:
-    if getattr(target, "dtype", None) == np.float32:
-        return False
-    if problem is not None:
-        gap = abs(target - problem.minimum)
-        return bool(0 < gap < 4 * np.finfo(np.float32).eps * abs(problem.minimum))
-    # With no minimum to hold it against, a target is suspect if float32 drops some of its digits.
-    with np.errstate(over="ignore"):
-        return not math.isclose(float(str(np.float32(target))), target, rel_tol=1e-14)

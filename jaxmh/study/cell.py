@@ -1,5 +1,6 @@
 """A cell: all the runs of one algorithm on one problem, from a recipe of plain values."""
 
+import collections
 import contextlib
 import dataclasses
 import functools
@@ -8,6 +9,7 @@ import json
 import math
 import platform
 import threading
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -18,14 +20,25 @@ from jaxmh.analysis.results import Arrays
 from jaxmh.api.minimize import solve
 from jaxmh.core.algorithm import Algorithm
 from jaxmh.core.problem import Problem
-from jaxmh.core.space import read_space
+from jaxmh.core.space import read_space, require_room_for
 from jaxmh.core.version import VERSION
 from jaxmh.problems import catalogue as problems
 from jaxmh.runtime.devices import devices
 from jaxmh.runtime.progress import Report
 from jaxmh.search.blackbox import Blackbox, blackbox
+from jaxmh.search.result import Result
 from jaxmh.search.task import make_task
 from jaxmh.study import sources
+from jaxmh.study.resuming import Progress, joined, runs_in
+
+
+def _digest(recipe: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(recipe, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def family_of(recipe: dict[str, Any]) -> str:
+    """What cells that differ only in their number of runs have in common."""
+    return _digest(recipe | {"runs": None})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,7 +52,7 @@ class Cell:
     @functools.cached_property
     def key(self) -> str:
         """The name of the cell's file."""
-        return hashlib.sha256(json.dumps(self.recipe, sort_keys=True).encode()).hexdigest()[:24]
+        return _digest(self.recipe)
 
     @property
     def dim(self) -> int:
@@ -49,11 +62,6 @@ class Cell:
     def evaluations(self) -> int:
         """The most that the cell can spend."""
         return self.recipe["runs"] * self.recipe["budget"]
-
-    def own_code(self) -> list[str]:
-        """The import paths that the cell runs."""
-        names = (self.recipe[part]["name"] for part in ("algorithm", "problem"))
-        return [name for name in names if sources.is_own(name)]
 
 
 class Goal(NamedTuple):
@@ -99,8 +107,9 @@ def goal_of(part: dict[str, Any]) -> Goal:
     if bounds.shape == (2,):
         if dim is None:
             raise ValueError(f"{name} has one pair of bounds, so it needs a dim")
+        require_room_for(dim)
         bounds = np.tile(bounds, (dim, 1))
-    if read_space(bounds)[0].dim != (dim or len(bounds)):
+    if read_space(bounds, None, np.dtype(float))[0].dim != (dim or len(bounds)):
         raise ValueError(f"{name} has {len(bounds)} pairs of bounds, but dim is {dim}")
     minimum = float(options.get("minimum", f.minimum if known else math.nan))
     args = (options["args"],) if "args" in options else ()
@@ -111,19 +120,34 @@ _HOST_OBJECTIVE = threading.Lock()  # plain Python need not be safe to call from
 
 
 def compute(
-    recipe: dict[str, Any], report: Report | None = None, threads: int | None = None
+    recipe: dict[str, Any],
+    report: Report | None = None,
+    threads: int | None = None,
+    earlier: Arrays | None = None,
+    save: Callable[[Arrays], Any] = lambda first_runs: None,
 ) -> Arrays:
-    """Run a cell. The entry "about" holds, as JSON, the recipe and where it ran."""
-    seconds = []
+    """Run what `earlier` lacks of a cell. `save` is given the runs so far, from time to time.
+
+    The entry "about" holds, as JSON, the recipe and where it ran.
+    """
+    runs, done = recipe["runs"], runs_in(earlier)
+    if earlier is not None and done >= runs:
+        return joined([earlier], runs)
+    progress, seconds = Progress(earlier, runs, save), collections.deque[float]()
+    counting = threading.Lock()
 
     def listen(share: float, took: float) -> None:
         seconds.append(took)
         if report is not None:
-            report(share, took)
+            report(share * (runs - done) / runs, took)
+
+    def finished(first: int, result: Result) -> None:
+        with counting:
+            took = sum(seconds.popleft() for _ in range(len(seconds)))
+        progress.add(first, _stored(recipe, goal, result, took))
 
     with jax.enable_x64(recipe["precision"] == "float64"):
         goal, error = goal_of(recipe["problem"]), recipe["target_error"]
-        problem = goal.f if isinstance(goal.f, Problem) else None
         task = make_task(
             goal.bounds,
             goal.f,
@@ -132,13 +156,21 @@ def compute(
             **{name: recipe[name] for name in _PASSED_ON},
         )
         with _HOST_OBJECTIVE if isinstance(goal.f, Blackbox) else contextlib.nullcontext():
-            runs, seed = recipe["runs"], recipe["seed"]
-            result = solve(
-                task, goal.f, runs=runs, seed=seed, args=goal.args, progress=listen, threads=threads
-            )
+            try:
+                listen(0, 0)  # it raises if the study was stopped while this cell waited
+                solve(
+                    task, goal.f, goal.args, runs, recipe["seed"], listen, threads, done, finished
+                )
+            except BaseException:
+                progress.save()
+                raise
+    return progress.so_far()
+
+
+def _stored(recipe: dict[str, Any], goal: Goal, result: Result, seconds: float) -> Arrays:
     about = {
         "recipe": recipe,
-        "seconds": sum(seconds),
+        "seconds": seconds,
         "device": devices()[0].device_kind,
         "machine": f"{platform.system()} {platform.machine()}",
         "versions": {"jaxmh": VERSION, "jax": jax.__version__, "python": platform.python_version()},
@@ -148,7 +180,7 @@ def compute(
         for path, leaf in jax.tree.leaves_with_path(result)
     }
     arrays |= {"about": np.array(json.dumps(about)), "minimum": np.array(goal.minimum)}
-    return arrays if problem is None else arrays | {"minimizers": problem.minimizers}
+    return arrays | {"minimizers": goal.f.minimizers} if isinstance(goal.f, Problem) else arrays
 
 
 _PASSED_ON = ("budget", "checkpoints", "keep_population", "keep_trajectory")

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 
 from jaxmh.algorithms import catalogue
 from jaxmh.core.algorithm import Algorithm
@@ -15,6 +16,7 @@ from jaxmh.core.checks import look_up, spelling, unknown, whole_number
 from jaxmh.core.problem import Problem
 from jaxmh.core.version import VERSION
 from jaxmh.problems import catalogue as problems
+from jaxmh.problems.classic import SCALABLE
 from jaxmh.problems.protocols import Protocol, protocol_of
 from jaxmh.search.task import BUDGET_PER_DIM, CHECKPOINTS
 from jaxmh.study import sources
@@ -22,6 +24,7 @@ from jaxmh.study.cell import OWN_OPTIONS, Cell, algorithm_of, goal_of
 from jaxmh.study.spec import AlgorithmEntry, Options, ProblemEntry, Study, place
 
 MOST_CELLS = 100_000
+USUAL_DIM = 10  # of a classic function that is given none
 _NO_SUITE = Protocol(30, None, lambda dim: BUDGET_PER_DIM * dim)
 
 
@@ -67,8 +70,8 @@ def _labelled(entry: Any, name: str, values: dict[str, Any]) -> str:
 
 
 def _refuse_misspelt_options(entry: Options, own: Any) -> None:
-    for key in (entry.model_extra or {}).keys() - set(own):
-        raise ValueError(unknown("key", key, [*own, *type(entry).model_fields]))
+    if strangers := (entry.model_extra or {}).keys() - set(own):
+        raise ValueError(unknown("key", min(strangers), [*own, *type(entry).model_fields]))
 
 
 def _source(name: str) -> dict[str, str]:
@@ -108,7 +111,9 @@ def _problem_names(entry: ProblemEntry) -> list[str]:
 
 def _dims(entry: ProblemEntry, name: str, whole_suite: bool) -> list[Any]:
     """A whole suite leaves out the functions that lack one of its dimensions."""
-    dims: list[Any] = entry.dim or list((protocol_of(name) or _NO_SUITE).dims or [None])
+    free = name in SCALABLE and np.ndim(entry.bounds) < 2 and USUAL_DIM in problems.dims_of(name)
+    usual = (protocol_of(name) or _NO_SUITE).dims or [USUAL_DIM if free else None]
+    dims: list[Any] = entry.dim or list(usual)
     if not whole_suite or entry.dim is None:
         return dims
     offered = [problems.dims_of(other) for other in _problem_names(entry)]

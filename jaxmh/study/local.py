@@ -1,6 +1,7 @@
 """Running cells on this machine's cores or devices."""
 
 import contextlib
+import functools
 import queue
 import threading
 from collections.abc import Callable, Generator
@@ -9,6 +10,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from jaxmh.analysis.results import Arrays
 from jaxmh.runtime.devices import cores, devices, is_one_cpu
 from jaxmh.study.cell import Cell, compute
+from jaxmh.study.store import Store
 
 Outcome = tuple[Cell, Arrays | BaseException]
 Advance = Callable[[float], None]  # told the evaluations, out of the cells' budgets, just done
@@ -22,7 +24,7 @@ def _by_function(cells: list[Cell]) -> list[Cell]:
     return [cell for group in groups.values() for cell in group]
 
 
-def run_locally(cells: list[Cell], advance: Advance) -> Generator[Outcome]:
+def run_locally(cells: list[Cell], advance: Advance, store: Store) -> Generator[Outcome]:
     """Each cell's outcome, as it ends. Cells share the cores, so one compiles as another runs."""
     workers = cores() if is_one_cpu(devices()) else 1
     stop = threading.Event()
@@ -33,7 +35,8 @@ def run_locally(cells: list[Cell], advance: Advance) -> Generator[Outcome]:
                 raise CancelledError
             advance(share * cell.evaluations)
 
-        return compute(cell.recipe, report, threads)
+        save = functools.partial(store.write_unfinished, cell)
+        return compute(cell.recipe, report, threads, store.earlier_runs(cell), save)
 
     pool = ThreadPoolExecutor(workers)
     try:

@@ -79,15 +79,15 @@ def execute(
 
         remote = scheduler is not None and bool(to_do)
         outcomes = (
-            run_on_cluster(str(scheduler), to_do, advance)
+            run_on_cluster(str(scheduler), to_do, advance, store)
             if remote
-            else run_locally(to_do, advance)
+            else run_locally(to_do, advance, store)
         )
         with contextlib.closing(outcomes):
             for cell, outcome in outcomes:
                 if not isinstance(outcome, BaseException):
                     try:
-                        store.write(cell.key, outcome)
+                        store.write(cell, outcome)
                         continue
                     except OSError as error:
                         outcome = error

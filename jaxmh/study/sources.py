@@ -4,6 +4,7 @@ import ast
 import contextlib
 import hashlib
 import importlib
+import importlib.abc
 import importlib.util
 import sys
 import sysconfig
@@ -33,16 +34,51 @@ def path_of(thing: Any) -> str:
     return f"{module}:{name}"
 
 
+class _Snapshot(importlib.abc.ExecutionLoader):
+    """The user's modules as a study first read them. It serves even a late `import`."""
+
+    def __init__(self) -> None:
+        self.sources: dict[str, tuple[Path, bytes]] = {}
+        self.loaded: dict[str, tuple[Any, str]] = {}
+
+    def find_spec(self, name: str, *_: Any) -> Any:
+        if name not in self.sources:
+            return None
+        return importlib.util.spec_from_file_location(name, self.sources[name][0], loader=self)
+
+    def get_filename(self, name: str) -> str:
+        return str(self.sources[name][0])
+
+    def is_package(self, name: str) -> bool:
+        return self.sources[name][0].name == "__init__.py"
+
+    def get_source(self, name: str) -> str:
+        return importlib.util.decode_source(self.sources[name][1])
+
+
+_snapshots: list[_Snapshot] = []
+
+
 @contextlib.contextmanager
 def importing_from(folder: Path) -> Iterator[None]:
-    """Look for modules beside the study file first."""
-    entry = str(folder.resolve())
+    """Look for modules beside the study file first, and read each only once."""
+    entry, snapshot = str(folder.resolve()), _Snapshot()
     sys.path.insert(0, entry)
+    sys.meta_path.insert(0, snapshot)
+    _snapshots.append(snapshot)
     importlib.invalidate_caches()
     try:
         yield
     finally:
         sys.path.remove(entry)
+        sys.meta_path.remove(snapshot)
+        _snapshots.remove(snapshot)
+
+
+def single_files() -> dict[str, bytes]:
+    """The name and content of each module that the study has read and that is in no package."""
+    sources = _snapshots[-1].sources.items()
+    return {file.name: content for module, (file, content) in sources if module == file.stem}
 
 
 def _module_name(path: str) -> str:
@@ -101,25 +137,33 @@ def files(path: str) -> dict[str, Path]:
 
 
 def load(path: str) -> tuple[Any, str]:
-    """What an import path names, as its source now stands, and the fingerprint of that source."""
+    """What an import path names, and the fingerprint of its source: in a study, as first read."""
     with _IMPORTING:
-        try:
-            sources = files(path)
-            digests = {
-                m: hashlib.sha256(file.read_bytes()).hexdigest() for m, file in sources.items()
-            }
-            if any(_is_stale(m, file, digests[m]) for m, file in sources.items()):
-                _forget(sources)
-            _loaded.update(digests)
-            thing = getattr(_import(_module_name(path)), path.partition(":")[2])
-        except Exception as error:
-            raise ValueError(f"cannot import {path}: {type(error).__name__}: {error}") from error
+        snapshot = _snapshots[-1] if _snapshots else _Snapshot()
+        if path not in snapshot.loaded:
+            try:
+                snapshot.loaded[path] = _load(path, snapshot.sources)
+            except Exception as error:
+                reason = f"{type(error).__name__}: {error}"
+                raise ValueError(f"cannot import {path}: {reason}") from error
+        return snapshot.loaded[path]
+
+
+def _load(path: str, read: dict[str, tuple[Path, bytes]]) -> tuple[Any, str]:
+    sources, digests = files(path), {}
+    for module, file in sources.items():
+        content = read.setdefault(module, (file, file.read_bytes()))[1]
+        digests[module] = hashlib.sha256(content).hexdigest()
+    if any(_is_stale(module, digest) for module, digest in digests.items()):
+        _forget(sources)
+    _loaded.update(digests)
+    thing = getattr(_import(_module_name(path)), path.partition(":")[2])
     if not sources:  # a notebook has no file to compare, so its results are never taken as current
         return thing, f"unsaved-{uuid.uuid4().hex}"
     return thing, hashlib.sha256(repr(sorted(digests.items())).encode()).hexdigest()[:16]
 
 
-def _is_stale(module: str, file: Path, digest: str) -> bool:
+def _is_stale(module: str, digest: str) -> bool:
     if module in _loaded:
         return _loaded[module] != digest
     # If the user imported it themselves, there is no telling what has been edited since.

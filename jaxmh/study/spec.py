@@ -1,18 +1,21 @@
 """The study file: its keys, and messages that name the place of a mistake."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from jaxmh.core.checks import unknown, whole_number
+from jaxmh.core.checks import printable, unknown, warn, whole_number
 from jaxmh.core.files import read_text
 
 MOST_BYTES = 1_000_000
+# The memory that `tomllib` takes grows with the square of a key's parts.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
 _LOOKALIKES = {"curly quotes": "“”‘’", "no-break spaces": "\u00a0\u202f"}
 
 
@@ -42,7 +45,21 @@ def _target_error(value: Any) -> Any:
 
 
 Count = Annotated[int, _whole(1)]
-Label = Annotated[str, Field(pattern=r"\S", max_length=200)]
+Label = Annotated[str, Field(pattern=r"\S", max_length=200), AfterValidator(printable)]
+Dims = Annotated[
+    list[Count] | None,
+    BeforeValidator(lambda dims: dims if isinstance(dims, list | tuple) else [dims]),
+    Field(min_length=1),
+]
+
+
+def _entries(value: Any) -> Any:
+    """A bare name stands for a table that has only that name."""
+    if isinstance(value, str):
+        value = [value]
+    if not isinstance(value, list | tuple):
+        return value
+    return [entry if isinstance(entry, Mapping) else {"name": entry} for entry in value]
 
 
 class Options(pydantic.BaseModel):
@@ -81,9 +98,7 @@ class ProblemEntry(Options):
 
     name: Any
     label: Label | None = None
-    dim: Annotated[
-        list[Count] | None, BeforeValidator(lambda d: d if isinstance(d, list | tuple) else [d])
-    ] = Field(default=None, min_length=1)
+    dim: Dims = None
     bounds: Any = None
 
 
@@ -93,8 +108,15 @@ class Study(Options):
     title: Label = "Study"
     seed: Annotated[int, _whole(0)] = 0
     precision: Literal["float64", "float32"] = "float64"
-    algorithms: list[AlgorithmEntry] = Field(min_length=1)
-    problems: list[ProblemEntry] = Field(min_length=1)
+    dim: Dims = None
+    algorithms: Annotated[list[AlgorithmEntry], BeforeValidator(_entries)] = Field(min_length=1)
+    problems: Annotated[list[ProblemEntry], BeforeValidator(_entries)] = Field(min_length=1)
+
+    @pydantic.model_validator(mode="after")
+    def _share_dim(self) -> Self:
+        for problem in self.problems:
+            problem.dim = problem.dim or self.dim
+        return self
 
 
 def place(*path: Any) -> str:
@@ -130,7 +152,10 @@ def parse(content: Mapping[str, Any]) -> Study:
 
 def read(path: Path) -> dict[str, Any]:
     """The keys of a study file."""
-    text = read_text(path, MOST_BYTES)
+    text = read_text(path, MOST_BYTES, warn)
+    if deep := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise ValueError(f"{path}, line {line}: a key has over 100 dotted parts; a study needs 2")
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -10,29 +10,20 @@ import hashlib
 import json
 import os
 import time
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxmh.analysis.results import Arrays, Results
-from jaxmh.core.files import PARTIAL, write_atomically, write_text
-from jaxmh.study.cell import Cell
+from jaxmh.analysis.results import Arrays, Results, about
+from jaxmh.core.files import PARTIAL, read_archive, write_atomically, write_text
+from jaxmh.study.cell import Cell, family_of
+from jaxmh.study.resuming import runs_in
 from jaxmh.study.rows import origin_of, rows_of, table
 
 FORMAT = 1
 MANIFEST = "study.json"
-_DAMAGE = (
-    ValueError,
-    KeyError,
-    TypeError,
-    EOFError,
-    NotImplementedError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
+_DAMAGE = (ValueError, KeyError, TypeError)
 
 
 class Store:
@@ -52,11 +43,13 @@ class Store:
         manifest = {"format": FORMAT, **heading, "cells": listed}
         text = json.dumps(manifest)
         self.cells.mkdir(parents=True, exist_ok=True)
-        if current.exists() and (old := current.read_text(errors="replace")) != text:
+        old = current.read_text(errors="replace") if current.exists() else None
+        if old is not None and old != text:
             (self.folder / "earlier").mkdir(exist_ok=True)
             digest = hashlib.sha256(old.encode()).hexdigest()[:12]
             write_text(self.folder / "earlier" / f"study-{digest}.json", old)
-        write_text(current, text)
+        if old != text:  # on Windows, a file that another command has open cannot be replaced
+            write_text(current, text)
         self._sweep_up()
         return manifest
 
@@ -80,23 +73,37 @@ class Store:
         _require_known(version, path)
         return manifest
 
-    def write(self, key: str, arrays: Arrays) -> None:
-        """Store a cell, and forget any failure of it."""
-        stored: dict[str, Any] = {"format": np.array(FORMAT), **arrays}
-        write_atomically(self.cells / f"{key}.npz", lambda file: np.savez(file, **stored))
-        (self.cells / f"{key}.failed").unlink(missing_ok=True)
+    def write(self, cell: Cell, arrays: Arrays) -> None:
+        """Store a cell, and forget any failure of it and any part of it."""
+        _write(self.cells / f"{cell.key}.npz", arrays)
+        (self.cells / f"{cell.key}.failed").unlink(missing_ok=True)
+        if runs_in(_read(self._unfinished(cell))) <= runs_in(arrays):
+            self._unfinished(cell).unlink(missing_ok=True)
 
     def read(self, key: str) -> Arrays | None:
-        """A cell, or None if its file is absent or fails its checksums."""
-        path = self.cells / f"{key}.npz"
-        try:
-            with path.open("rb") as file:
-                arrays = dict(np.load(file, allow_pickle=False))
-            version = int(arrays["format"])
-        except (FileNotFoundError, *_DAMAGE):
-            return None
-        _require_known(version, path)
-        return arrays
+        """A cell, or None if its file is absent or damaged."""
+        return _read(self.cells / f"{key}.npz")
+
+    def _unfinished(self, cell: Cell) -> Path:
+        return self.cells / f"{family_of(cell.recipe)}.unfinished"
+
+    def write_unfinished(self, cell: Cell, first_runs: Arrays) -> None:
+        """Keep the runs that a cell has made so far, if the disk allows."""
+        with contextlib.suppress(OSError):
+            _write(self._unfinished(cell), first_runs)
+
+    def earlier_runs(self, cell: Cell) -> Arrays | None:
+        """The most runs that the folder has of this cell, unfinished or with another `runs`."""
+        paths = [self._unfinished(cell), *self._families.get(family_of(cell.recipe), [])]
+        return max(map(_read, paths), key=runs_in)
+
+    @functools.cached_property
+    def _families(self) -> dict[str, list[Path]]:
+        families: dict[str, list[Path]] = {}
+        for path in self.cells.glob("*.npz"):
+            with contextlib.suppress(Exception), np.load(path) as archive:  # `_read` checks it
+                families.setdefault(family_of(about(archive)["recipe"]), []).append(path)
+        return families
 
     def write_failure(self, key: str, message: str) -> None:
         """Note why a cell failed, if the disk allows."""
@@ -126,6 +133,21 @@ class Store:
             origins.add(origin_of(arrays))
         title, notes = manifest["title"], tuple(manifest["notes"])
         return Results(table(rows), title, notes, tuple(sorted(origins)), tuple(missing), readers)
+
+
+def _write(path: Path, arrays: Arrays) -> None:
+    stored: dict[str, Any] = arrays | {"format": np.array(FORMAT)}
+    write_atomically(path, lambda file: np.savez(file, **stored))
+
+
+def _read(path: Path) -> Arrays | None:
+    try:
+        arrays = read_archive(path)
+        version = int(arrays["format"])
+    except (FileNotFoundError, *_DAMAGE):
+        return None
+    _require_known(version, path)
+    return arrays
 
 
 def _require_known(version: int, path: Path) -> None:

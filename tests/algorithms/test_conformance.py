@@ -63,6 +63,29 @@ def test_every_algorithm_says_what_it_rests_on(name):
     assert catalogue.facts(name)["Standing"]
 
 
+class EveryOther(Algorithm):
+    population: int = 6
+
+    def propose(self, state, rng, run):
+        return Proposal(run.sample(rng, 6), live=jnp.arange(6) % 2 == 1, memo=jnp.arange(6))
+
+    def update(self, state, trial, rng, run):
+        return state.offered(trial.memo, trial)
+
+
+def test_a_mask_chooses_the_rows_to_evaluate():
+    check_algorithm(EveryOther)
+    options = {"keep_trajectory": True, "checkpoints": [6, 200], "budget": 200}
+    r = jaxmh.minimize(valley, BOUNDS, algorithm=EveryOther, **options)
+    assert (r.trajectory.fun[1] < r.trajectory.fun[0]).tolist() == [False, True] * 3
+    np.testing.assert_allclose(r.trajectory.fun[1], valley(r.trajectory.x[1].T))
+
+
+class ListsItsRows(Algorithm):
+    def propose(self, state, rng, run):
+        return Proposal(state.x, live=jnp.array([0, 2]))
+
+
 class WrongShape(Algorithm):
     def propose(self, state, rng, run):
         return state.x[0]
@@ -130,6 +153,7 @@ class NeverOverridden(Algorithm):
     ("broken", "message"),
     [
         (WrongShape, r"shape \(rows, 4\)"),
+        (ListsItsRows, "one count or 50 booleans"),
         (GrowingState, "same structure and shapes"),
         (DividesBySpread, "on a constant function: it proposes NaN"),
         (PoisonedState, r"state\['gain'\] became NaN"),

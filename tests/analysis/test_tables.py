@@ -57,7 +57,17 @@ def test_tables_as_people_save_them(tmp_path, saved):
         (CLEAN.replace("0.25", "n/a"), "line 4: the error 'n/a' is not a number"),
         (CLEAN.replace("0.25", ""), "line 4.*write nan"),
         (CLEAN.replace("NA", ""), "line 4: the algorithm"),
-        (CLEAN.replace("NA", "é").encode("cp1252"), "line 4, is not UTF-8"),
+        (CLEAN.replace("NA", "é").encode() + b"\xe9,f1,10,1", "line 5, is neither UTF-8"),
+        (CLEAN.encode() + b"\x81,f1,10,1", "line 5, is neither UTF-8"),
+        ('algorithm,problem,error\n"A,f,1\nA,g,2\n"B",f,2\n', "line 2: a stray quotation mark"),
+        ('algorithm,problem,error,note\nA,f,1,"a\nA,f,2,b"\n', "line 2: a stray quotation mark"),
+        ('algorithm,problem,error\nA,f,1\n"A,f,2\n', "not a regular table"),
+        ("algorithm,problem,metric,value\nA,f,mean,9\nA,f,std,1\n", "'metric' .mean, std."),
+        ("algorithm,problem,size,error\nA,f,2,1\nA,f,5,9\nB,f,2,2\nB,f,5,7\n", "'size' .2, 5."),
+        ("algorithm,problem,Iteration,error\nA,f,3,9\nA,f,8,1\nB,f,4,2\nB,f,7,1\n", "'Iteration'"),
+        ("algorithm,problem,FEs,error\nA,f,10,9\nA,f,99,1\nB,f,12,2\nB,f,87,1\n", "'evaluations'"),
+        ("algorithm,problem,run,pop,error\nA,f,1,20,1\nA,f,1,50,2\n", "'pop' .20, 50."),
+        ("algorithm,problem,seed,kind,error\nA,f,7,a,1\nA,f,7,b,2\nA,f,8,a,1\n", "'kind'"),
         ('algorithm,problem,error\nA,f,"1,234"\n', "thousands separator"),
         ("algorithm;problem;error\nA;f;1.234,5\n", "one decimal mark"),
         ("algorithm;problem;error;nfev\nA;f;1,5;200.000\n", "thousands separator"),
@@ -68,6 +78,45 @@ def test_tables_as_people_save_them(tmp_path, saved):
 def test_what_is_ambiguous_or_wrong_is_named(tmp_path, saved, message):
     with pytest.raises(ValueError, match=message):
         read(tmp_path, saved)
+
+
+@pytest.mark.parametrize("header", ["D", "Dimensions", "n_dim", "DIMS"])
+def test_a_dimension_under_another_name_is_not_pooled(tmp_path, header):
+    runs = read(tmp_path, f"algorithm,problem,{header},error\nA,f,10,1\nA,f,30,9\n")
+    assert runs[["dim", "run"]].to_numpy().tolist() == [[10, 1], [30, 1]]
+
+
+@pytest.mark.parametrize(
+    ("saved", "note", "expected"),
+    [
+        ("algorithm,problem,error\nLévy,f,1\n".encode("cp1252"), "Windows-1252", [["Lévy", 1, 1]]),
+        ("algorithm,problem,error\nPSO,f,1\npso,f,2\n", "as one", [["PSO", 1, 1], ["PSO", 2, 2]]),
+        (
+            "algorithm,problem,run,error\nPSO,f,1,1\npso,f,1,2\n",
+            "as different algorithms",
+            [["PSO", 1, 1], ["pso", 1, 2]],
+        ),
+        (
+            "algorithm,problem,run,evals,error\nA,f,1,99,1\nA,f,1,10,9\nA,f,2,10,8\nA,f,2,99,2\n",
+            "its last was taken",
+            [["A", 1, 1], ["A", 2, 2]],
+        ),
+        (
+            'algorithm,problem,Seed,time (s),note,error\nA,f,1,2,"one\ntwo",1\nA,f,2,3,,2\n',
+            r"ignored: Seed, time \(s\), note\.",
+            [["A", 1, 1], ["A", 2, 2]],
+        ),
+        (
+            "algorithm,problem,nfev,spread,error\nA,f,70,.3,1\nA,f,52,.1,2\nB,f,9,.7,3\nB,f,8,.2,4\n",
+            "ignored: spread",
+            [["A", 1, 1], ["A", 2, 2], ["B", 1, 3], ["B", 2, 4]],
+        ),
+    ],
+)
+def test_what_was_assumed_is_said(tmp_path, saved, note, expected):
+    with pytest.warns(UserWarning, match=note):
+        runs = read(tmp_path, saved)
+    assert runs[["algorithm", "run", "error"]].to_numpy().tolist() == expected
 
 
 def test_a_huge_table_is_refused_unread(tmp_path):
@@ -92,6 +141,8 @@ def test_sources_combine_only_where_they_compare(tmp_path):
     ours = Results(read(tmp_path, CLEAN))
     both = combined([ours, Results(read(tmp_path, "algorithm,problem,error\nB,F1,3\n"))]).runs
     assert set(zip(both["problem"], both["dim"], strict=True)) == {("f1", 10)}
+    other = combined([ours, Results(read(tmp_path, "algorithm,problem,error\na,f2,3\n"))])
+    assert set(other.runs["algorithm"]) == {"A", "NA"}
     with pytest.raises(ValueError, match="in two of the sources"):
         combined([ours, ours])
     with pytest.raises(ValueError, match="only an error and others only a value"):

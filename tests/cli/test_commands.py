@@ -73,7 +73,8 @@ def test_exports(jaxmh, folder, tmp_path):
     )
     assert jaxmh("export", folder, "--out", out, *formats)[0] == 0
     assert all(out in path.parents for path in tmp_path.rglob("*") if path.is_file())
-    assert list(read_table(folder / "runs.csv")["algorithm"].unique()) == LABELS
+    with pytest.warns(UserWarning, match="ignored: budget, seed, seconds"):
+        assert list(read_table(folder / "runs.csv")["algorithm"].unique()) == LABELS
     assert ",'=1+1," in (out / "summary.csv").read_text()
     assert r"\<b\>x\</b\> | =1+1 | a\_b%\$" in (out / "table.md").read_text("utf-8")
     assert "a_b%$" in (out / "figures" / "ranks.svg").read_text("utf-8").replace("\\$", "$")
@@ -94,6 +95,32 @@ def test_exports(jaxmh, folder, tmp_path):
         ["pdflatex", "-halt-on-error", "document"], cwd=out, capture_output=True, check=False
     )
     assert latex.returncode == 0, latex.stdout.decode()[-800:]
+
+
+def test_iohinspector_reads_the_export(jaxmh, folder, tmp_path):
+    inspector = pytest.importorskip("iohinspector")
+    assert jaxmh("export", folder, "--out", tmp_path, "--format", "ioh")[0] == 0
+    manager = inspector.DataManager()
+    manager.add_folder(str(next(tmp_path.glob("ioh/1-1-*"))))
+    data = manager.load(monotonic=True, include_meta_data=True)
+    times = inspector.metrics.aggregate_running_time(data)
+    history = study.load(folder).history().query("algorithm == '=1+1'")
+    assert times["raw_y"].max() == pytest.approx(history["error"].max())
+    easiest = times.loc[times["raw_y"].idxmax()]
+    assert easiest["min"] == history["nfev"].min()
+    assert times["min"].min() > 1
+    assert times["raw_y"].min() == pytest.approx(max(history["value"].min() - 300, 1e-16))
+
+
+def test_compare_says_in_the_page_and_the_terminal_what_it_cannot_judge(jaxmh, tmp_path):
+    table = "algorithm,problem,error,host\nLévy,f,-3,a\nB,f,1e6,a\nB,g,1,a\n"
+    (tmp_path / "t.csv").write_bytes(table.encode("cp1252"))
+    status, text = jaxmh("compare", tmp_path / "t.csv", "--out", tmp_path / "c")
+    page = (tmp_path / "c" / "report.html").read_text("utf-8")
+    assert status == 0
+    for remark in ("Windows-1252", "ignored: host", "g lacks Lévy", "too few runs", "below the"):
+        assert remark in text
+        assert remark in page
 
 
 def test_compare_sets_a_table_beside_a_folder(jaxmh, folder, tmp_path):

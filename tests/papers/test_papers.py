@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from jaxmh.analysis.page import Picture, Table, html
-from jaxmh.papers import reproduce
+from jaxmh.analysis.results import by_case
+from jaxmh.papers import reproduce, verdicts, wsa
 from jaxmh.papers.verdicts import verdict
 from jaxmh.study import audit, runner
 
@@ -87,6 +88,21 @@ def test_the_parts_of_a_study_add_up_and_none_is_called_a_stranger(tmp_path):
     assert (len(results.runs), len(results.missing)) == (4, 58)
     assert not any("no part of" in line for line in said)
     assert not (tmp_path / "earlier").exists()
+
+
+def test_the_walk_spread_papers_own_sweeps_give_the_gains_that_it_marks():
+    printed = verdicts.printed(wsa.__file__).query("statistic == 'mean' and variant != ''")
+    runs = printed.assign(
+        algorithm="WSA, " + printed["variant"],
+        problem=printed["function"].str.partition("_")[0],
+        value=printed["value"].astype(float),
+    )
+    claims = wsa._claims(by_case(runs), by_case(runs).iloc[:0])[1:4]
+    assert [(c.holds, c.evidence.partition(": ")[2]) for c in claims] == [
+        (True, "f12, f15"),
+        (True, "f11"),
+        (True, ""),  # it marks f3, whose printed mean grows from 0.49 to 1.29
+    ]
 
 
 def made_up_audit(shifted, moved):

@@ -131,8 +131,6 @@ def test_own_algorithms_and_pytrees_must_be_named_to_load(tmp_path):
     assert np.array_equal(
         AskTell.load(path, algorithm=Jitter, like=like).ask()["a"], search.ask()["a"]
     )
-    with jax.enable_x64(False), pytest.raises(ValueError, match="jax_enable_x64"):
-        AskTell.load(path)
     path.write_bytes(path.read_bytes()[:500])
     with pytest.raises(ValueError, match="damaged"):
         AskTell.load(path)

@@ -103,9 +103,7 @@ def test_forms_of_bounds_agree():
 
 def test_float32_bounds_are_rounded_inwards():
     with jax.enable_x64(False):
-        r = minimize(
-            jaxmh.blackbox(lambda x: x[1] - x[0]), [(0, 0.1), (0.7, 1)], algorithm="pso", budget=900
-        )
+        r = minimize(lambda x: x[1] - x[0], [(0, 0.1), (0.7, 1)], algorithm="pso", budget=900)
     assert 0.0999 < float(r.x[0]) <= 0.1
     assert 0.7 <= float(r.x[1]) < 0.7001
 
@@ -273,18 +271,23 @@ from jaxmh.api.minimize import solve
 from jaxmh.search.task import make_task
 signal.signal(signal.SIGINT, signal.default_int_handler)
 task = make_task([(0, 1)] * 50, algorithm="de", budget=2_000_000_000)
-solve(task, lambda x: x.sum(), runs=4, progress=lambda *_: print(flush=True))
+try:
+    solve(task, lambda x: x.sum(), runs=4, progress=lambda *_: print(flush=True))
+except KeyboardInterrupt as interrupt:
+    r = interrupt.partial_result.best
+    assert r.status == jaxmh.Status.RUNNING and r.nfev >= 50 and abs(r.fun - r.x.sum()) < 1e-9
+    raise
 """
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
-def test_ctrl_c_ends_a_search_that_would_take_hours():
+def test_ctrl_c_ends_a_search_that_would_take_hours_and_gives_what_it_found():
     with subprocess.Popen(
         [sys.executable, "-c", ENDLESS], stdout=subprocess.PIPE, stderr=subprocess.PIPE
     ) as child:
         try:
             child.stdout.readline()
             child.send_signal(signal.SIGINT)
-            assert b"KeyboardInterrupt" in child.communicate(timeout=120)[1]
+            assert child.communicate(timeout=120)[1].rstrip().endswith(b".partial_result")
         finally:
             child.kill()

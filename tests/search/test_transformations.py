@@ -1,3 +1,5 @@
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -115,6 +117,32 @@ def test_the_gradient_of_fun_takes_no_second_derivative():
     assert jax.grad(lambda t: search(t).fun)(1.5) == pytest.approx(3, abs=1e-5)
     with pytest.raises(NotImplementedError):
         jax.grad(lambda t: search(t).x[0])(1.5)
+
+
+@pytest.mark.parametrize("runs", [None, 3])
+def test_a_gradient_before_convergence_warns(runs):
+    def gradient(**options):
+        return jax.grad(lambda t: solve(t, runs=runs, **options).fun.sum())(THETA)
+
+    with pytest.warns(UserWarning, match="has not converged.*polish=True"):
+        gradient(polish=False, budget=100)
+    with warnings.catch_warnings(action="error"):
+        gradient()
+        gradient(bounds=np.array([(-5, 0.2), (-5, 5), (-5, 5)]))
+
+
+def test_the_projected_gradient_tells_how_far_a_search_has_converged():
+    rough = solve(THETA, polish=False, budget=100, runs=3)
+    slopes = np.abs(rough.x @ A - THETA).max(axis=1)
+    assert_allclose(rough.projected_gradient, slopes)
+    assert_allclose(rough.best.projected_gradient, slopes[rough.fun.argmin()])
+    on_a_bound = jax.jit(
+        lambda t: solve(t, np.array([(-5, 0.2), (-5, 5), (-5, 5)])).projected_gradient
+    )
+    assert on_a_bound(THETA) < 1e-6
+    assert (
+        minimize(jaxmh.blackbox(np.sum), BOX, algorithm="de", budget=9).projected_gradient is None
+    )
 
 
 def test_gradients_need_no_memory_for_the_budget():

@@ -31,6 +31,18 @@ def test_sweeps_expand_and_name_themselves(tmp_path):
     ]
 
 
+def test_bare_names_will_do(tmp_path):
+    text = 'algorithms = ["de", {name = "pso"}]\nproblems = ["sphere", "bird"]'
+    found = [(c.algorithm, c.dim) for c in cells(tmp_path, text)]
+    assert found == [("de", 10), ("pso", 10), ("de", 2), ("pso", 2)]
+    assert [c.dim for c in cells(tmp_path, text + "\ndim = 2")] == [2] * 4
+
+
+@pytest.mark.parametrize("label", [r"$\beta$-DE", r"$\theta \nu \rho \frac12$"])
+def test_a_label_is_the_text_that_was_typed(tmp_path, label):
+    assert cells(tmp_path, STUDY.replace("Spy, small", label))[0].algorithm.startswith(label)
+
+
 def test_a_suite_brings_its_protocol_and_an_algorithm_may_override_it():
     pytest.importorskip("minionpy")
     algorithms = [
@@ -91,6 +103,8 @@ def test_neither_the_way_of_saving_nor_a_label_changes_a_cell(tmp_path, saved):
             f"{list(range(2, 300))}\nswing = {list(range(200))}",
             "119,200 cells; the limit is 100,000",
         ),
+        ("# é", "a." * 40_000 + "a = 1", "line 1: a key has over 100 dotted parts"),
+        ("# é", "[" + '"a" . ' * 40_000 + "a]", "line 1: a key has over 100 dotted parts"),
         ("# é", "#" * 1_100_000, "the limit is 1 MB"),
     ],
     ids=lambda text: text[:12],

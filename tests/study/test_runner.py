@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,8 @@ import pytest
 
 import jaxmh
 from jaxmh import study
-from jaxmh.study import local
+from jaxmh.study import cluster, local
+from jaxmh.study.store import Store
 
 STUDY = """
 runs = 3
@@ -173,7 +175,7 @@ def test_a_full_disk_and_damaged_files_are_recovered_from(file, monkeypatch):
     out, save, writes = file.parent / "out", np.savez, iter(range(99))
 
     def filling_up(stream, **arrays):
-        if next(writes) < 5:
+        if len(arrays["fun"]) < 3 or next(writes) < 5:  # the first are unfinished cells
             return save(stream, **arrays)
         stream.write(b"PK half")
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -237,6 +239,97 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(file, tmp_path_fa
             process.kill()
             process.wait()
     assert_as_unbroken(file, file.parent / "out")
+
+
+def write_objective(file, body):
+    """Replace the study's objective with one that counts its calls and first runs `body`."""
+    module = file.with_name(f"{file.parent.name}.py")
+    module.write_text(
+        "import os\ncalls = []\n\ndef bowl(x):\n    calls.append(x)\n"
+        f"    {body}\n    return ((x - 1) ** 2).sum()\n"
+    )
+    return lambda: len(sys.modules[module.stem].calls)
+
+
+@pytest.mark.parametrize("error", ["RuntimeError", "KeyboardInterrupt"])
+@pytest.mark.filterwarnings("ignore:1 cells failed")
+def test_finished_runs_outlive_a_failure_and_serve_any_number_of_runs(file, error):
+    text = file.read_text().replace("runs = 3", "runs = 10").replace("scale", "# scale")
+    calls, out = (
+        write_objective(file, f"if len(calls) == 1_950: raise {error}"),
+        file.parent / "out",
+    )
+
+    def run(runs, folder=out):
+        file.write_text(text.replace("runs = 10", f"runs = {runs}"))
+        return study.run(file, folder).runs.drop(columns="seconds")
+
+    assert run(10).empty
+    assert (len(run(10)), calls()) == (10, 1_950 + 200)
+    more = run(12)
+    assert (len(more), calls()) == (12, 1_950 + 600)
+    assert (len(run(4)), calls()) == (4, 1_950 + 600)
+    assert not list(out.rglob("*.unfinished"))
+    pd.testing.assert_frame_equal(more, run(12, file.parent / "unbroken"), check_exact=True)
+
+
+def test_more_runs_of_a_traced_objective_are_those_of_one_longer_study(tmp_path):
+    def run(runs, folder):
+        plan = {"runs": runs, "budget": 300, "algorithms": ["de"], "problems": ["bird"]}
+        results = study.run(plan | {"keep_trajectory": True}, tmp_path / folder)
+        return results.cell(*results.cells()[0])
+
+    run(2, "grown")
+    grown, whole = run(5, "grown"), run(5, "whole")
+    for name in whole.keys() - {"about"}:
+        np.testing.assert_allclose(grown[name], whole[name], rtol=1e-12)
+
+
+def test_a_study_finishes_on_the_code_that_it_started_with(file):
+    helper = next(file.parent.glob("*_constants.py"))
+    spoil = f"[open(name, 'w').write('oops(') for name in (__file__, {str(helper)!r})]"
+    write_objective(file, f"len(calls) == 1 and {spoil}; import {helper.stem}")
+    assert len(study.run(file, file.parent / "out").runs) == 24
+
+
+def test_no_damaged_byte_of_a_cell_goes_unnoticed_or_stops_the_study(tmp_path):
+    sample = next((Path(__file__).parents[1] / "samples/results-1/cells").iterdir())
+    (tmp_path / "cells").mkdir()
+    raw, path, store = sample.read_bytes(), tmp_path / "cells" / "key.npz", Store(tmp_path)
+    whole = dict(np.load(sample))
+    for i in [*range(200), *range(len(raw) - 900, len(raw))]:
+        path.write_bytes(raw[:i] + bytes([raw[i] ^ (1, 8, 255)[i % 3]]) + raw[i + 1 :])
+        if (arrays := store.read("key")) is not None:
+            np.testing.assert_equal(arrays, whole)
+
+
+def test_an_unchanged_manifest_is_not_written_again(file):
+    study.run(file, file.parent / "out")
+    before = (file.parent / "out" / "study.json").stat()
+    study.run(file, file.parent / "out")
+    assert (file.parent / "out" / "study.json").stat().st_ino == before.st_ino
+
+
+def test_a_cluster_on_which_nothing_moves_says_why(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "_SECONDS_BETWEEN_LOOKS", 0.05)
+    local_only = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "protocol": "tcp",
+        "scheduler_port": 0,
+    }
+    with (
+        distributed.LocalCluster(n_workers=0, processes=False, **local_only) as workers,
+        distributed.Client(workers) as client,
+        warnings.catch_warnings(action="error", category=UserWarning),
+    ):
+        with pytest.raises(UserWarning, match="no worker left"):
+            cluster._next_to_end(client, [client.submit(abs, 1)])
+        # It pauses as soon as it looks at its memory.
+        with pytest.importorskip("dask").config.set({"distributed.worker.memory.pause": 1e-9}):
+            workers.scale(1)
+            wait_until(lambda: "paused" in (cluster._why_nothing_moves(client) or ""))
 
 
 def test_an_unreachable_scheduler_is_named(file, monkeypatch):

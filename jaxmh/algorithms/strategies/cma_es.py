@@ -60,7 +60,7 @@ def _rates(size: Array, rows: int, n: int, active: bool) -> Rates:
     d_s = 1 + 2 * jnp.maximum(0, jnp.sqrt((mass - 1) / (n + 1)) - 1) + c_s
     c_c = (4 + mass / n) / (n + 4 + 2 * mass / n)
     c_1 = 2 / ((n + 1.3) ** 2 + mass)
-    c_mu = jnp.minimum(1 - c_1, 2 * (0.25 + mass + 1 / mass - 2) / ((n + 2) ** 2 + mass))
+    c_mu = jnp.minimum(1 - c_1, 2 * (0.25 + mass + 1 / mass - 2) / ((n + 2.0) ** 2 + mass))
     limit = jnp.stack(
         [1 + c_1 / c_mu, 1 + 2 * bad_mass / (mass + 2), (1 - c_1 - c_mu) / (n * c_mu)]
     ).min()

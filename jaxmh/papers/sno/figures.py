@@ -1,47 +1,64 @@
 """The net as it deforms, and how the searches converge and spread."""
 
+from collections.abc import Iterator
+
 import jax
 import numpy as np
-from jax import Array, lax
 
 from jaxmh import problems
 from jaxmh.analysis import landscapes, plots
 from jaxmh.analysis.page import Picture
 from jaxmh.analysis.results import Results
-from jaxmh.analysis.style import COLOURS, panels
-from jaxmh.api.pure import Search
+from jaxmh.analysis.style import COLOURS, finish, look, panels
+from jaxmh.core.problem import Problem
+from jaxmh.core.random import key_data
+from jaxmh.problems.cec.functions import cigar
+from jaxmh.problems.definition import on_batches
+from jaxmh.runtime.blocks import evaluator
+from jaxmh.runtime.stepped import Stepped, Steps, Turn
+from jaxmh.search.objective import make_objective
+from jaxmh.search.task import make_task
 
-_LANDSCAPES = ("ackley", "griewank", "rastrigin", "rosenbrock", "schwefel")
-_BUDGET, _MOMENTS = 4_000, (290, 800, 1_600, 4_000)
+_BUDGET, _MOMENTS = 20_000, (400, 800, 4_000, 20_000)
+
+
+def _landscapes() -> dict[str, Problem]:
+    """The paper's five functions, in two dimensions."""
+    box, origin = np.full(2, 100.0), np.zeros((1, 2))
+    bent_cigar = Problem("bent cigar", on_batches(cigar), -box, box, 0.0, origin)
+    names = ("Ackley", "Bent Cigar", "Griewank", "Rastrigin", "Rosenbrock")
+    return {name: bent_cigar if name == "Bent Cigar" else problems.get(name, 2) for name in names}
+
+
+def _snapshots(problem: Problem) -> Iterator[tuple[np.ndarray, ...]]:
+    """The net, the explorers and the miners, as each moment is passed."""
+    task = make_task(None, problem, algorithm="sno", budget=_BUDGET)
+    steps = Steps(task)
+    evaluate = evaluator(make_objective(problem, (), task), steps, whole_batch=False, threads=1)
+    run, spent = Stepped(Turn.first(steps, key_data(1), np.int32(0)), evaluate, lambda _: None), 0
+    for moment in _MOMENTS:
+        while spent < moment:
+            spent += run.advance() or 0
+        state = jax.device_get(run.latest().state.inner)
+        yield state.net.points.x, state.members.x[: state.explorers], state.miners.x[: state.mining]
 
 
 def deforming_net() -> Picture:
-    chosen = [problems.get(name, 2) for name in _LANDSCAPES]
-    boxes = np.array([np.stack([p.lower, p.upper], axis=1) for p in chosen])
-
-    # One program for all five, because compiling is nearly all the cost.
-    @jax.jit
-    def nets(which: Array, box: Array) -> tuple[Array, Array]:
-        search = Search(
-            lambda x: lax.switch(which, chosen, x), box, algorithm="sno", budget=_BUDGET
-        )
-        _, (x, spent) = lax.scan(
-            lambda state, _: (search.step(state), (state.inner.net.points.x, state.tally.nfev)),
-            search.init(1),
-            length=_BUDGET // 29,  # an iteration has at least 10 explorers and 19 miners
-        )
-        return x, spent
-
-    figure, axes = panels([f"{name}, at {n:,}" for name in _LANDSCAPES for n in _MOMENTS])
-    for which, problem in enumerate(chosen):
-        x, spent = jax.device_get(nets(which, boxes[which]))
-        for panel, moment in zip(axes[which * len(_MOMENTS) :], _MOMENTS, strict=False):
-            grid = x[np.searchsorted(spent, moment)].reshape(9, 9, 2)
-            landscapes.draw_contours(panel, problem)
-            for lines in (grid, grid.transpose(1, 0, 2)):
-                panel.plot(lines[..., 0], lines[..., 1], color=COLOURS[0], linewidth=0.4, alpha=0.3)
-            landscapes.draw_points(panel, grid, s=6, color=COLOURS[1], zorder=3)
-    return Picture("net", "The elastic net in one run, by the evaluations made", figure)
+    chosen = _landscapes()
+    figure, axes = panels([f"{name}, at {n:,}" for name in chosen for n in _MOMENTS])
+    moments = ((problem, points) for problem in chosen.values() for points in _snapshots(problem))
+    for panel, (problem, (net, explorers, miners)) in zip(axes, moments, strict=True):
+        grid = net.reshape(9, 9, 2)
+        landscapes.draw_contours(panel, problem)
+        for lines in (grid, grid.transpose(1, 0, 2)):
+            panel.plot(lines[..., 0], lines[..., 1], color=COLOURS[0], linewidth=0.4, alpha=0.3)
+        for n, points in enumerate((net, explorers, miners)):
+            style = {"color": COLOURS[n], "marker": look(n)["marker"], "linewidths": 0}
+            landscapes.draw_points(panel, points, s=7, zorder=5 - n % 2, **style)
+    finish(figure, series=("elastic points", "explorers", "miners"))
+    return Picture(
+        "net", "The net, explorers and miners of one run, by the evaluations made", figure
+    )
 
 
 def curves(results: Results) -> list[Picture]:

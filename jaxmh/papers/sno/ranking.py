@@ -8,6 +8,9 @@ from jaxmh.analysis.results import CASE
 from jaxmh.papers.claims import NOT_RUN, Claim, Outcome
 
 SUITES = {"cec2021": "CEC 2021", "cec2022": "CEC 2022"}
+# The only counts that the paper prints: where SNO is better, the same and worse.
+PRINTED = {("cec2021", 10): "20/22/8", ("cec2021", 20): "15/25/10"}
+PRINTED_RIVAL = "NL-SHADE-RSP"
 CELL = [*CASE, "algorithm"]
 
 
@@ -96,6 +99,8 @@ def tables(cells: pd.DataFrame, suite: str) -> list[Table]:
         ranks = {f"rank by {by}": friedman(rows, by).ranks for by in ("mean", "best")}
         counts = _counts(rows).set_axis(["SNO better", "same", "SNO worse"], axis=1)
         table = pd.DataFrame(ranks).join(counts.astype("Int64")).rename_axis("algorithm")
+        if (suite, dim) in PRINTED and PRINTED_RIVAL in table.index:
+            table["in the paper"] = pd.Series({PRINTED_RIVAL: PRINTED[suite, dim]})
         caption = (
             f"{SUITES[suite]}, D = {dim}: average ranks over {_cases(rows)}, and Wilcoxon's "
             "rank-sum test at 5%"

@@ -9,11 +9,12 @@ from jaxmh.analysis.page import Block, Picture, Section, Table
 from jaxmh.analysis.report import means_table
 from jaxmh.analysis.results import Results, by_case
 from jaxmh.papers import verdicts
-from jaxmh.papers.claims import NOT_RUN, Claim, Outcome, complete, on_most, overview
+from jaxmh.papers.claims import NOT_RUN, Claim, Outcome, complete, overview
 from jaxmh.papers.verdicts import verdict
 from jaxmh.study.cell import Cell
 
 RUNS = 30  # assumed: the paper does not say
+_ALMOST_NONE = 0.2  # of the functions: our reading of "almost all do not gain"
 PUBLISHED_WINS = {"MLBO": 23, "GSO": 23, "POA": 22, "ZOA": 21, "ALO": 21}
 RIVALS = list(PUBLISHED_WINS)
 EQUAL_RIVALS = [f"{rival}, 605" for rival in RIVALS]
@@ -55,9 +56,18 @@ def _lead(means: pd.DataFrame, rivals: list[str]) -> Outcome:
     return wins.min() > len(means) / 2, f"wins out of {len(means)}: {counts}"
 
 
-def _gain(means: pd.DataFrame, variant: str) -> Outcome:
-    means = complete(means, ["WSA", f"WSA, {variant}"])
-    return on_most(means[f"WSA, {variant}"] < means["WSA"])
+def _no_gain(means: pd.DataFrame, setting: str, low: int, high: int) -> Outcome:
+    """The paper names no test, but each gain that it marks is a change by a factor of 2 or more."""
+    names = [f"WSA, {setting}={value}" for value in (low, high)]
+    before, after = (complete(means, names)[name] for name in names)
+    if before.empty:
+        return NOT_RUN
+    gained = (after < before) & (
+        (after.abs() <= before.abs() / 2) | (after.abs() >= 2 * before.abs())
+    )
+    listed = ", ".join(problem.removeprefix("wsa/") for problem, _ in before.index[gained])
+    evidence = f"a gain by a factor of 2 or more on {gained.sum()} of {len(gained)}: {listed}"
+    return gained.mean() <= _ALMOST_NONE, evidence.removesuffix(": ")
 
 
 def _claims(means: pd.DataFrame, shifted: pd.DataFrame) -> list[Claim]:
@@ -66,9 +76,18 @@ def _claims(means: pd.DataFrame, shifted: pd.DataFrame) -> list[Claim]:
             "WSA beats each rival on most functions (Table 6: 23, 23, 22, 21 and 21 of 23)",
             *_lead(means, RIVALS),
         ),
-        Claim("More iterations improve most results (Table 7)", *_gain(means, "iterations=40")),
-        Claim("A larger swarm improves most results (Table 8)", *_gain(means, "swarm=20")),
-        Claim("More children improve most results (Table 9)", *_gain(means, "children=20")),
+        Claim(
+            "From 20 to 40 iterations, almost no function gains (Table 7: only f12 and f15)",
+            *_no_gain(means, "iterations", 20, 40),
+        ),
+        Claim(
+            "From a swarm of 10 to 20, almost no function gains (Table 8: only f11)",
+            *_no_gain(means, "swarm", 10, 20),
+        ),
+        Claim(
+            "From 10 to 20 children, almost no function gains (Table 9: only f3)",
+            *_no_gain(means, "children", 10, 20),
+        ),
         Claim(
             "Our question: it still beats each rival on most functions at equal budgets",
             *_lead(means, EQUAL_RIVALS),
@@ -123,7 +142,7 @@ def sections(results: Results) -> list[Section]:
     values, sweeps = (
         verdicts.judged(table, ("mean", "std"), runs, "value", _judge) for table in (main, swept)
     )
-    claims = _claims(by_case(runs), by_case(results.runs[~own]))
+    claims = _claims(by_case(runs, "mean", "value"), by_case(results.runs[~own]))
     equal = runs[runs["algorithm"].isin(["WSA", *EQUAL_RIVALS])]
     unequal = (
         "The paper gives every algorithm 10 iterations, and so WSA 3 to 11 times its rivals' "

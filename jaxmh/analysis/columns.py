@@ -1,0 +1,106 @@
+"""What the columns of someone's table mean, and whether its rows are independent runs."""
+
+import re
+from collections.abc import Callable
+
+import pandas as pd
+
+CELL = ["algorithm", "problem", "dim"]
+_SPELLINGS = {
+    "algorithm": "algorithms",
+    "problem": "problems function functions",
+    "dim": "d dims dimension dimensions dimensionality ndim ndims nvar nvars nvariables",
+    "run": "runid runno runnumber",
+    "value": "",
+    "error": "",
+    "nfev": "evaluations evaluation evals nevals fevals fes nfe nfes functionevaluations",
+    "reached_at": "reachedat",
+    "peak_ratio": "peakratio",
+}
+KNOWN = tuple(_SPELLINGS)
+_MEANINGS = {word: name for name, words in _SPELLINGS.items() for word in (name, *words.split())}
+_NAMES_A_RUN = re.compile(r"(random|rng)?seed|trial(id|no)?|rep|repeat|repetition|replicat(e|ion)")
+_DESCRIBES_A_RUN = re.compile(
+    r"time|second|duration|elapsed|date|note|comment|remark|status|success|converged|host|^x\d*$"
+)
+_SPLITS_A_RUN = re.compile(r"metric|stat|measure|iter|^gen|epoch|step|checkpoint|budget")
+
+
+def _letters(header: str) -> str:
+    return re.sub(r"[\W_]", "", header.lower())
+
+
+def meanings(headers: list[str]) -> list[str | None]:
+    """Our name for each column, or None. One that bears our name wins over other spellings."""
+    exact = {header.lower() for header in headers}
+    names = [_MEANINGS.get(_letters(header)) for header in headers]
+    return [
+        None if name in exact and header.lower() != name else name
+        for header, name in zip(headers, names, strict=True)
+    ]
+
+
+def _varies(column: pd.Series, groups: list[pd.Series]) -> bool:
+    return bool((column.groupby(groups).nunique() > 1).any())
+
+
+def _is_a_factor(column: pd.Series, groups: list[pd.Series]) -> bool:
+    """Whether its few values come back in each cell, as a setting's do, unlike a measurement's."""
+    counts = column.groupby(groups).nunique()
+    if len(counts) == 1 and column.is_unique:
+        return bool(column.astype(str).str.fullmatch(r"\d+|.*[A-Za-z]{2}.*").all())
+    return bool(column.nunique() <= 1.5 * counts.max())
+
+
+def _is_a_history(runs: pd.DataFrame, groups: list[pd.Series]) -> bool:
+    """Whether, in every cell, the result only improves as the evaluations rise."""
+    outcome = runs["error"].fillna(runs["value"])
+    more, gain = runs["nfev"].groupby(groups).diff().dropna(), outcome.groupby(groups).diff()
+    return bool((more > 0).all() and not (gain > 0).any())
+
+
+def independent_runs(
+    runs: pd.DataFrame, others: pd.DataFrame, say: Callable[[str], None]
+) -> pd.DataFrame:
+    """The rows that are runs, with their numbers; or a ValueError, if a column says they are not.
+
+    `others` has the columns that were not understood. The index of both is the line in the file.
+    """
+    cell = [runs[name] for name in CELL]
+    numbered = runs["run"].notna().all()
+    labels = [others[name] for name in others if _NAMES_A_RUN.fullmatch(_letters(name))]
+    run = [*cell, runs["run"]] if numbered else [*cell, *labels]
+    repeats = pd.concat(run, axis=1).duplicated()
+    if repeats.any():
+        for name in others:
+            word = _letters(name)
+            harmless = _DESCRIBES_A_RUN.search(word) and not numbered
+            if (
+                not harmless
+                and _varies(others[name], run)
+                and (numbered or _SPLITS_A_RUN.search(word) or _is_a_factor(others[name], run))
+            ):
+                raise ValueError(_not_runs(name, others[name], numbered))
+    if repeats.any() and _varies(runs["nfev"], run):
+        if numbered and not runs.duplicated([*CELL, "run", "nfev"]).any():
+            say("each run has rows at several numbers of evaluations; its last was taken.")
+            return runs.loc[runs["nfev"].groupby(run).idxmax().sort_values()]
+        if not numbered and (_is_a_factor(runs["nfev"], run) or _is_a_history(runs, run)):
+            raise ValueError(_not_runs("evaluations", runs["nfev"].astype("Int64"), numbered))
+    if numbered and repeats.any():
+        line = repeats.idxmax()
+        raise ValueError(
+            f"line {line}: the run {runs['run'][line]:.0f} appears twice for one algorithm, "
+            "problem and dim"
+        )
+    return runs if numbered else runs.assign(run=runs.groupby(CELL).cumcount() + 1)
+
+
+def _not_runs(name: str, column: pd.Series, numbered: bool) -> str:
+    examples = ", ".join(map(str, column.unique()[:4]))
+    confirm = "" if numbered else " If each row is a run of its own, number them in a column run."
+    return (
+        f"the column {name!r} ({examples}) splits the rows of one algorithm on one problem, so "
+        "they may not be independent runs. Keep the rows of one of its values, or name it dim if "
+        f"it is the dimension, or add it to the algorithm's or the problem's name.{confirm}"
+    )

@@ -1,0 +1,68 @@
+"""What a reader must know before trusting a report's ranks, tests and bold figures."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import pandas as pd
+
+from jaxmh.analysis.results import CASE, by_case, case_name, scored
+from jaxmh.analysis.stats import ALPHA
+
+
+def _some(items: Iterable[str]) -> str:
+    listed = list(items)
+    more = f"; and {len(listed) - 3:,} more" if len(listed) > 3 else ""
+    return "; ".join(listed[:3]) + more
+
+
+def below_minimum(runs: pd.DataFrame) -> set[tuple[str, int, str]]:
+    """The problem, dimension and algorithm of each cell with an error that is truly negative."""
+    runs = scored(runs)
+    error, value = (runs.reindex(columns=[name])[name].astype(float) for name in ("error", "value"))
+    rounding = 1e-8 + 1e-6 * value.abs().where(value.abs() < math.inf, 0)
+    return set(runs.loc[error < -rounding, [*CASE, "algorithm"]].itertuples(index=False, name=None))
+
+
+def _unmatched(sizes: pd.DataFrame) -> Iterator[str]:
+    lacking = sizes[sizes.isna().any(axis=1)]
+    gaps = _some(
+        f"{case_name(*case)} lacks {', '.join(map(str, row.index[row.isna()][:5]))}"
+        for case, row in lacking.iterrows()
+    )
+    if len(lacking) == len(sizes):
+        yield (
+            f"There are no ranks or tests, because no case has results from every algorithm: "
+            f"{gaps}. Check that the problems' names and dimensions match."
+        )
+    elif len(lacking):
+        yield (
+            f"The ranks use only the {len(sizes) - len(lacking):,} of {len(sizes):,} cases that "
+            f"every algorithm ran: {gaps}."
+        )
+
+
+def _too_few(sizes: pd.DataFrame) -> Iterator[str]:
+    def powerless(row: pd.Series) -> bool:
+        a, b = [*sorted(row.dropna().astype(int)), 0][:2]
+        return b > 0 and (a == 1 or 2 / math.comb(a + b, a) >= ALPHA)
+
+    if weak := [case_name(*case) for case, row in sizes.iterrows() if powerless(row)]:
+        yield (
+            f"There are too few runs for a test to find even a huge difference on {_some(weak)}. "
+            "A tie there means no evidence, and not equal results; a test needs 4 runs a side."
+        )
+
+
+def remarks(runs: pd.DataFrame) -> list[str]:
+    """Plain sentences on unmatched cases, small samples and impossible values."""
+    sizes = by_case(runs, "size")
+    found = [*_unmatched(sizes), *_too_few(sizes)]
+    if below := sorted(below_minimum(runs)):
+        cells = _some(
+            f"{algorithm} on {case_name(problem, dim)}" for problem, dim, algorithm in below
+        )
+        found.append(
+            f"Some runs are below the stated minimum, so either it or they are wrong: {cells}. "
+            "They are not marked as best, but the ranks and tests do count them."
+        )
+    return found
