@@ -29,9 +29,14 @@ def prepared(name: str, *requirements: str) -> Path:
     return python
 
 
+def with_extra(extra: str) -> Path:
+    """The Python of `.venv`, with this checkout installed in it."""
+    return prepared(".venv", "--editable", f"{ROOT}[{extra}]" if extra else str(ROOT))
+
+
 def run(module: str, arguments: list[str], extra: str = "", folder: Path = Path()) -> None:
     """Install this checkout in `.venv`, run `python -m module` there, and exit as that does."""
-    python = prepared(".venv", "--editable", f"{ROOT}[{extra}]" if extra else str(ROOT))
+    python = with_extra(extra)
     try:
         sys.exit(subprocess.call([python, "-m", module, *arguments], cwd=folder))
     except KeyboardInterrupt:

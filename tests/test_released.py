@@ -24,8 +24,8 @@ OPTIONS = {"budget": 900, "seed": 11, "target": -1e35, "checkpoints": 7}
 
 
 def valley(x):
-    """It has no product to fuse and no sum to reorder, so equal points tie in any program."""
-    return abs(x[0] - 1.75) + abs(x[2] + x[3] - x[1]) + abs(x[3] - x[0]) + 1
+    """It rounds alike in any program, and has no flat direction along which rounding decides."""
+    return 4 * abs(x[0] - 1.75) + 2 * abs(x[2] + x[3] - x[1]) + abs(x[3] - x[0]) + 1
 
 
 def history(name):
@@ -62,10 +62,7 @@ RELEASED = json.loads(EXPECTED.read_bytes()) if __name__ != "__main__" else {}
 @pytest.mark.parametrize("name", RELEASED)
 def test_seeded_runs_have_the_released_history(name, precision):
     expected = RELEASED[name][precision]["history"]
-    same = np.isclose(history(name), expected, rtol=PRECISIONS[precision], atol=0).all(axis=1)
-    # In float32, a sum in another order can turn one comparison, and with it one run of the four.
-    # A change to an algorithm turns them all.
-    assert same.sum() >= (4 if precision == "float64" else 3)
+    np.testing.assert_allclose(history(name), expected, rtol=PRECISIONS[precision])
 
 
 @pytest.mark.parametrize("name", RELEASED)

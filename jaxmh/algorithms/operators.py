@@ -1,12 +1,38 @@
 """Moves that several algorithms share."""
 
+from collections.abc import Callable
+from typing import Any, TypeVar
+
 import jax.numpy as jnp
 from jax import Array
 
 from jaxmh.core.algorithm import Population, Run
 from jaxmh.core.fast import maths
-from jaxmh.core.fast.loops import stored
+from jaxmh.core.fast.loops import in_blocks, stored
 from jaxmh.core.random import Random
+
+T = TypeVar("T")
+
+
+def for_live_rows(
+    make: Callable[[Array, Random], T], rng: Random, live: Array, size: int, spare: Any = None
+) -> T:
+    """`size` rows, of which `make(rows, rng)` gives the first `live`; the rest are not to be read.
+
+    On a CPU only those are paid for. A `spare` array like the first result may be overwritten.
+    """
+    return in_blocks(lambda rows: make(rows, rng.fork(rows[0])), live, size, spare)
+
+
+def limited(step: Array, limit: Array) -> Array:
+    """A step, with each coordinate at most `limit` either way."""
+    return stored(jnp.clip(step, -limit, limit))
+
+
+def mixture(x: Array, draws: Array) -> Array:
+    """Points that take each coordinate from the row of x that a uniform draw picks."""
+    rows = stored((draws * len(x)).astype(jnp.int32))
+    return stored(jnp.take_along_axis(x, rows, axis=0, mode="promise_in_bounds"))
 
 
 def _distinct_and_rising(taken: tuple[Array, ...], count: Array | int) -> list[Array]:

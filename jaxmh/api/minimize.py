@@ -12,7 +12,7 @@ from jaxmh.core import memory
 from jaxmh.core.algorithm import Algorithm
 from jaxmh.core.checks import is_traced, whole_number
 from jaxmh.core.random import key_data
-from jaxmh.runtime import fused, lanes
+from jaxmh.runtime import fused, lanes, mesh
 from jaxmh.runtime.progress import Report, progress_bar
 from jaxmh.search import convergence
 from jaxmh.search.blackbox import Blackbox, Calls
@@ -114,8 +114,8 @@ def solve(
         objective = Calls(f, space, as_arguments(args), int(task.budget))
     else:
         objective = make_objective(f, args, task)
-        if staged or is_traced(objective):
-            return _traced_result(task, objective, key, runs)
+        if staged or is_traced(objective) or not jax.sharding.get_abstract_mesh().empty:
+            return _traced_result(task, f, args, key, runs)
 
     chunks: dict[int, Found] = {}
 
@@ -145,9 +145,16 @@ def solve(
     return result()
 
 
-def _traced_result(task: Task, objective: Objective, key: Any, runs: int | None) -> Result:
-    numbers = np.int32(0) if runs is None else np.arange(int(runs), dtype=np.int32)
-    found = fused.whole(task, objective, key, numbers)
+def _traced_result(task: Task, f: Any, args: Any, key: Any, runs: int | None) -> Result:
+    numbers: Any = np.int32(0) if runs is None else np.arange(int(runs), dtype=np.int32)
+    objective = make_objective(f, args, task)
+    if numbers.size > 1 and (devices := mesh.callers_mesh((task, objective, key))):
+        # The objective is traced again, because a trace belongs to the mesh that it was made in.
+        found = mesh.spread(
+            lambda own: fused.whole(task, make_objective(f, args, task), key, own), numbers, devices
+        )
+    else:
+        found = fused.whole(task, objective, key, numbers)
     distance = fused.jit_for(convergence.distance_left, objective.jaxpr)
     convergence.warn_unless_converged(task.space, objective, found, distance)
     slope = _slope(task, objective, found)
@@ -157,10 +164,10 @@ def _traced_result(task: Task, objective: Objective, key: Any, runs: int | None)
 def _slope(task: Task, objective: Objective | Calls, found: Found) -> Deferred | None:
     if not isinstance(objective, Objective):
         return None
-    wide = bool(task.space.dtype == np.float64)
+    x64 = bool(task.space.dtype == np.float64)
 
     def slope() -> Any:
-        with jax.enable_x64(wide):
+        with jax.enable_x64(x64):
             measure = fused.jit_for(convergence.projected_gradient, objective.jaxpr)
             return measure(task.space, objective, found)
 

@@ -13,11 +13,14 @@ import jax
 import typer
 from typer import Argument, Option
 
+from jaxmh.algorithms import catalogue
 from jaxmh.analysis import export as exports
+from jaxmh.analysis.markup import markdown
 from jaxmh.analysis.page import Page, Table
 from jaxmh.analysis.report import general_page, write_report
 from jaxmh.analysis.results import Results, combined
 from jaxmh.analysis.tables import read_results
+from jaxmh.cli import bench as timing
 from jaxmh.cli import listing
 from jaxmh.cli.output import say, show_summary, show_table
 from jaxmh.core.checks import look_up
@@ -252,6 +255,30 @@ def export(
             else f"{name}: nothing; it needs {exports.NEEDS.get(name, 'figures')}"
         )
     say(f"Written to {out.resolve()}")
+
+
+@app.command()
+def bench(
+    algorithms: Annotated[
+        list[str] | None, Argument(help=f"By default: {', '.join(timing.ALGORITHMS)}.")
+    ] = None,
+    seconds: Annotated[float, Option(min=0, help="How long to time each figure for.")] = 2.0,
+) -> None:
+    """Time this machine's device for about two minutes, and print a table in Markdown."""
+    names = [
+        look_up("algorithm", name, catalogue.names()) for name in algorithms or timing.ALGORITHMS
+    ]
+    header = ["algorithm", *(f"evaluations/s, {n:,} runs" for n in timing.RUNS), "beside the CPU"]
+    say(f"{timing.heading()}\n\n{markdown(Table('', header, [])).rstrip()}")
+    wrong = []
+    for row in timing.measure(names, seconds):
+        speeds = " | ".join(f"{float(f'{speed:.3g}'):,.0f}" for speed in row.speeds)
+        verdict = "agrees" if row.agrees else "DIFFERS"
+        say(f"| {row.algorithm} | {speeds} | {verdict} ({row.difference:.0e}) |")
+        wrong += [] if row.agrees else [row.algorithm]
+    if wrong:
+        say(f"The results of {', '.join(wrong)} differ from the CPU's by more than rounding.", True)
+        raise typer.Exit(1)
 
 
 @app.command("list")

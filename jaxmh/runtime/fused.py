@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import operator
 import time
 from collections.abc import Callable
 from typing import Any
@@ -14,6 +15,7 @@ from jax import Array, lax
 from jaxmh.core.algorithm import Algorithm
 from jaxmh.core.checks import is_traced
 from jaxmh.core.fast.loops import across_runs
+from jaxmh.runtime.devices import devices
 from jaxmh.runtime.program import Programs
 from jaxmh.runtime.stepped import Steps, Turn
 from jaxmh.search import steps
@@ -23,6 +25,7 @@ from jaxmh.search.result import Found
 from jaxmh.search.task import Task
 
 _SECONDS_A_CALL = 0.2
+STRETCH = 16  # the iterations between two looks at whether the runs are done, in the wide form
 
 
 def _each(function: Callable[..., Any], runs: Array) -> Callable[..., Any]:
@@ -32,9 +35,13 @@ def _each(function: Callable[..., Any], runs: Array) -> Callable[..., Any]:
 
 def _iterate(task: Task, objective: Objective, states: steps.State, most: Any) -> steps.State:
     step = _each(functools.partial(steps.step, task, objective.evaluate), states.stopped)
+
+    def stretch(states: steps.State) -> steps.State:
+        return lax.scan(lambda states, _: (step(states), None), states, length=STRETCH)[0]
+
     return lax.while_loop(
         lambda carry: (carry[0] < most) & across_runs(steps.active(task, carry[1]).any()),
-        lambda carry: (carry[0] + 1, step(carry[1])),
+        lambda carry: (carry[0] + 1, (stretch if task.wide else step)(carry[1])),
         (jnp.int32(0), states),
     )[1]
 
@@ -108,3 +115,27 @@ def whole(task: Task, objective: Objective, key: Array, runs: Any) -> Found:
     # Derivatives are attached afterwards; none may enter the loop.
     inputs = jax.tree.map(lambda a: lax.stop_gradient(a) if is_traced(a) else a, (task, objective))
     return jit_for(_whole, objective.jaxpr)(*inputs, key, runs)
+
+
+def _whole_sweep(task: Task, objective: Objective, key: Array, runs: Array) -> Found:
+    def one(algorithm: Algorithm) -> Found:
+        return _whole(dataclasses.replace(task, algorithm=algorithm), objective, key, runs)
+
+    return jax.vmap(one)(task.algorithm)
+
+
+_SWEEP = Programs(_whole_sweep, kept=8)
+
+
+def sweep(
+    tasks: list[Task], objective: Objective, key: Any, runs: int
+) -> tuple[list[Found], float]:
+    """Tasks that differ only in float settings, under one `vmap`; and the seconds once compiled."""
+    rates = jax.tree.map(lambda *rates: np.stack(rates), *(task.algorithm for task in tasks))
+    task, device = dataclasses.replace(tasks[0], algorithm=rates), devices()[0]
+    inputs = jax.device_put((task, objective, key, np.arange(runs, dtype=np.int32)), device)
+    program = _SWEEP(*inputs, device=device).ready()
+    began = time.perf_counter()
+    found = jax.device_get(program(*inputs))
+    each = [jax.tree.map(operator.itemgetter(n), found) for n in range(len(tasks))]
+    return each, time.perf_counter() - began

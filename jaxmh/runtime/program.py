@@ -61,7 +61,7 @@ class Program:
 
     def __init__(self, function: Any, takes: tuple[Any, ...], device: Any, key: str | None) -> None:
         self._function, self._takes, self._device, self._key = function, takes, device, key
-        self._wide = jax.enable_x64.value
+        self._x64 = jax.enable_x64.value
         self._executable: Any = None  # a future of it
         self._ready = function if jax.config.values["jax_disable_jit"] else None
         self._entry = _entry(key)
@@ -71,14 +71,14 @@ class Program:
     def _trace(self) -> Any:
         on = jax.sharding.SingleDeviceSharding(self._device)
         takes = jax.tree.map(lambda shape: shape.update(sharding=on), self._takes)
-        with jax.disable_jit(False):
+        with jax.disable_jit(False), jax.set_mesh(None):
             # All arguments are kept, or one text could stand for programs that use different ones.
             self._traced = self._traced or jax.jit(self._function, keep_unused=True).trace(*takes)
         return self._traced
 
     def prepare(self) -> "Program":
         """Load it, or else begin to compile it on another thread, while the caller traces more."""
-        with _TRACING, jax.enable_x64(self._wide):
+        with _TRACING, jax.enable_x64(self._x64), jax.set_mesh(None):
             if self._executable is None and self._ready is None:
                 self._executable = self._loaded() or self._compiling()
                 self._entry = self._traced = None
@@ -108,7 +108,7 @@ class Program:
         )
 
     def _compile(self, lowered: Any, shapes: Any) -> Any:
-        with jax.enable_x64(self._wide):
+        with jax.enable_x64(self._x64):
             try:
                 compiled = lowered.compile(options(self._device))
             except jax.errors.JaxRuntimeError as error:
@@ -128,9 +128,9 @@ class Program:
         return self._ready
 
     def __call__(self, *arguments: Any) -> Any:
-        if jax.enable_x64.value == self._wide:
+        if jax.enable_x64.value == self._x64:
             return self.ready()(*arguments)
-        with jax.enable_x64(self._wide):
+        with jax.enable_x64(self._x64):
             return self.ready()(*arguments)
 
 

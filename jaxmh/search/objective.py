@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmh.core.checks import static
+from jaxmh.core.fast import form
 from jaxmh.core.fast.loops import BLOCK, in_blocks, stored
 from jaxmh.core.numbers import real_array
 from jaxmh.core.problem import Problem
@@ -141,7 +142,8 @@ def make_objective(f: Any, args: Any, task: Task) -> Objective:
     point = jax.ShapeDtypeStruct((space.dim,), space.dtype)
     trace = _tracer(_Call(others, structure, space.layout))
     try:
-        closed = trace(arrays, point, seed_shape(space.dtype), np.int32(0))
+        with form.tracing(task.wide):
+            closed = trace(arrays, point, seed_shape(space.dtype), np.int32(0))
         return Objective(
             [*closed.consts, *arrays], closed.jaxpr, isinstance(f, Noisy), task.maximize
         )

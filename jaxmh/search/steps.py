@@ -5,11 +5,10 @@ minimise, and each is a `jit`, so an algorithm is traced once for all its uses. 
 goes on stepping beside the others under `vmap`, with no live rows, so nothing it reports changes.
 """
 
-import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -19,12 +18,15 @@ from jax import Array
 from jaxmh.core import memory
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
 from jaxmh.core.checks import static
+from jaxmh.core.fast import form
 from jaxmh.core.fast.loops import BLOCK, rewritten, select, stored
 from jaxmh.core.fast.ranking import comparable, inverse, original, true_rows
 from jaxmh.core.random import Random
 from jaxmh.search.result import Found, Status
 from jaxmh.search.tally import Records, Tally, count, new_records, new_tally, record
 from jaxmh.search.task import Task
+
+T = TypeVar("T")
 
 # Lanes of a run's seed. Each iteration has a seed of its own, with two lanes for each phase.
 _START, _INIT, _ITERATIONS, NOISE = range(4)
@@ -54,11 +56,16 @@ class Batch:
     ragged: bool = static()  # whether many rows may be idle, which should then cost nothing
 
 
-@contextlib.contextmanager
-def _usual_promotion() -> Iterator[None]:
-    """Algorithms broadcast and mix types as their papers do, however strict the caller's JAX is."""
-    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-        yield
+def _for_its_task(step: Callable[..., T]) -> Callable[..., T]:
+    """Trace in the task's form. Algorithms may mix ranks and types, however strict JAX is set."""
+
+    @functools.wraps(step)
+    def traced(task: Task, *inputs: Any, **static: Any) -> T:
+        usual = jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard")
+        with usual[0], usual[1], form.tracing(task.wide):
+            return step(task, *inputs, **static)
+
+    return traced
 
 
 def run_seed(key: Array, run: Any) -> Array:
@@ -117,6 +124,9 @@ def _batch(proposal: Proposal, run: Run, allowed: Any) -> Batch:
     rows = len(x) if live is None else jnp.asarray(live, np.int32).clip(0, len(x))
     counted = jnp.where(allowed, jnp.minimum(rows, run.budget - run.spent), 0).astype(np.int32)
     x = jnp.asarray(x, run.lower.dtype)
+    if form.is_wide():
+        # Computed in each kernel that reads it, the count would make XLA copy the old tally.
+        return Batch(run.clip(x), jax.lax.optimization_barrier(counted), memo, ragged=False)
     if live is not None and len(x) > 4 * BLOCK:
         inside = rewritten(lambda rows, x: run.clip(x[rows]), counted, x)
         return Batch(inside, counted, memo, ragged=True)
@@ -129,7 +139,7 @@ def _iteration_seed(seed: Array, iteration: Array) -> Array:
 
 
 @jax.jit
-@_usual_promotion()
+@_for_its_task
 def ask_first(task: Task, seed: Array, x0: Array | None) -> Batch:
     """The first population."""
     run = _view(task, new_tally(task.space.lower), jnp.int32(0))
@@ -138,7 +148,7 @@ def ask_first(task: Task, seed: Array, x0: Array | None) -> Batch:
 
 
 @jax.jit
-@_usual_promotion()
+@_for_its_task
 def tell_first(task: Task, seed: Array, batch: Batch, values: Array) -> State:
     """The first state."""
     before = new_tally(batch.x[0])
@@ -155,7 +165,7 @@ def tell_first(task: Task, seed: Array, batch: Batch, values: Array) -> State:
     return State(seed, first, _iteration_seed(seed, first), inner, tally, records, jnp.bool_(False))
 
 
-@_usual_promotion()
+@_for_its_task
 def proposal(task: Task, state: State, phase: int) -> Proposal:
     """What the algorithm wants evaluated in one phase."""
     propose, _ = task.algorithm.phases()[phase]
@@ -164,7 +174,7 @@ def proposal(task: Task, state: State, phase: int) -> Proposal:
 
 
 @functools.partial(jax.jit, static_argnames="phase")
-@_usual_promotion()
+@_for_its_task
 def ask(task: Task, state: State, phase: int) -> Batch:
     """The points of one phase."""
     run = _view(task, state.tally, state.iteration)
@@ -172,7 +182,7 @@ def ask(task: Task, state: State, phase: int) -> Batch:
 
 
 @functools.partial(jax.jit, static_argnames="phase")
-@_usual_promotion()
+@_for_its_task
 def tell(task: Task, state: State, batch: Batch, values: Array, phase: int) -> State:
     """The state after one phase."""
     phases = task.algorithm.phases()
@@ -218,14 +228,17 @@ Evaluate = Callable[[Batch, Array, Array], Array]  # (batch, run's seed, evaluat
 def init(task: Task, evaluate: Evaluate, seed: Array) -> State:
     """Start a run on an objective that JAX can trace."""
     batch = ask_first(task.bare(), seed, task.x0)
-    return tell_first(task.bare(), seed, batch, evaluate(batch, seed, jnp.int32(0)))
+    with form.tracing(task.wide):
+        values = evaluate(batch, seed, jnp.int32(0))
+    return tell_first(task.bare(), seed, batch, values)
 
 
 def step(task: Task, evaluate: Evaluate, state: State) -> State:
     """One iteration: every phase in turn."""
     for phase in range(len(task.algorithm.phases())):
         batch = ask(task.bare(), state, phase=phase)
-        values = evaluate(batch, state.seed, state.tally.nfev)
+        with form.tracing(task.wide):
+            values = evaluate(batch, state.seed, state.tally.nfev)
         state = tell(task.bare(), state, batch, values, phase=phase)
     return state
 

@@ -1,6 +1,6 @@
 """The books of one run: evaluations, the best so far, and the history at checkpoints."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -77,28 +77,62 @@ def record(
     task: Task, records: Records, before: Tally, fun: Array, live: Array, members: Population | None
 ) -> Records:
     """Fill in the checkpoints that a batch with the ranked values `fun` has passed."""
-    size = len(task.checkpoints)
+    fill = _filled_at_once if task.wide else _filled_in_turn
+    best, kept = comparable(before.best.fun), records.population
+    checkpoints, spent = jnp.asarray(task.checkpoints), before.nfev
+    entry = members if task.keep_trajectory else None
+    written = fill(records._replace(population=None), checkpoints, spent, best, fun, live, entry)
+    return written._replace(population=None if kept is None else select(live > 0, members, kept))
+
+
+def _least_before(rows: Array, best: Array, fun: Array) -> Array:
+    """A checkpoint inside the batch sees only the rows before it."""
+    seen = jnp.arange(len(fun), dtype=np.int32) < rows
+    return jnp.minimum(best, jnp.where(seen, fun, np.inf).min())
+
+
+def _filled_at_once(
+    records: Records,
+    checkpoints: Array,
+    spent: Array,
+    best: Array,
+    fun: Array,
+    live: Array,
+    members: Any,
+) -> Records:
+    rows = checkpoints - spent
+    due = (rows > 0) & (rows <= live)
+    history = jnp.where(
+        due, jax.vmap(_least_before, (0, None, None))(rows, best, fun), records.history
+    )
+    trajectory = select(due, jax.tree.map(lambda a: a[None], members), records.trajectory)
+    return Records((rows <= live).sum(dtype=np.int32), history, trajectory, None)
+
+
+def _filled_in_turn(
+    records: Records,
+    checkpoints: Array,
+    spent: Array,
+    best: Array,
+    fun: Array,
+    live: Array,
+    members: Any,
+) -> Records:
+    size = len(checkpoints)
 
     def rows_before(filled: Array) -> Array:
-        return jnp.asarray(task.checkpoints)[jnp.minimum(filled, size - 1)] - before.nfev
+        return checkpoints[jnp.minimum(filled, size - 1)] - spent
 
     def due(filled: Array) -> Array:
         return (filled < size) & (rows_before(filled) <= live)
 
     def fill(written: Records) -> Records:
-        # A checkpoint inside the batch sees only the rows before it.
-        seen = jnp.arange(len(fun), dtype=np.int32) < rows_before(written.filled)
-        best = jnp.minimum(comparable(before.best.fun), jnp.where(seen, fun, np.inf).min())
         slot = jnp.where(due(written.filled), written.filled, size)
         history, trajectory = jax.tree.map(
             lambda whole, entry: whole.at[slot].set(entry, mode="drop"),
             (written.history, written.trajectory),
-            (best, members if task.keep_trajectory else None),
+            (_least_before(rows_before(written.filled), best, fun), members),
         )
         return Records(written.filled + (slot < size).astype(np.int32), history, trajectory, None)
 
-    kept = records.population
-    written = lax.while_loop(
-        lambda written: across_runs(due(written.filled)), fill, records._replace(population=None)
-    )
-    return written._replace(population=None if kept is None else select(live > 0, members, kept))
+    return lax.while_loop(lambda written: across_runs(due(written.filled)), fill, records)

@@ -16,6 +16,7 @@ from jaxmh.algorithms import catalogue
 from jaxmh.core import memory
 from jaxmh.core.algorithm import Algorithm
 from jaxmh.core.checks import is_traced, static, whole_number
+from jaxmh.core.fast.form import wants_wide
 from jaxmh.core.problem import Problem
 from jaxmh.core.space import Box, Space, read_space
 from jaxmh.search.blackbox import Blackbox
@@ -40,6 +41,7 @@ class Task:
     maximize: bool = static()
     keep_population: bool = static()
     keep_trajectory: bool = static()
+    wide: bool = static()  # the form of the fast operations
 
     def signed(self, values: Any) -> Any:
         """The user's values as ones to minimise, and back."""
@@ -99,6 +101,7 @@ def make_task(
         maximize=bool(maximize),
         keep_population=bool(keep_population),
         keep_trajectory=bool(keep_trajectory),
+        wide=wants_wide(),
     )
 
 

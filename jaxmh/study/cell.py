@@ -27,7 +27,7 @@ from jaxmh.runtime.devices import devices
 from jaxmh.runtime.progress import Report
 from jaxmh.search.blackbox import Blackbox, blackbox
 from jaxmh.search.result import Result
-from jaxmh.search.task import make_task
+from jaxmh.search.task import Task, make_task
 from jaxmh.study import sources
 from jaxmh.study.resuming import Progress, joined, runs_in
 
@@ -144,17 +144,11 @@ def compute(
     def finished(first: int, result: Result) -> None:
         with counting:
             took = sum(seconds.popleft() for _ in range(len(seconds)))
-        progress.add(first, _stored(recipe, goal, result, took))
+        progress.add(first, stored(recipe, goal, result, took))
 
     with jax.enable_x64(recipe["precision"] == "float64"):
-        goal, error = goal_of(recipe["problem"]), recipe["target_error"]
-        task = make_task(
-            goal.bounds,
-            goal.f,
-            algorithm=algorithm_of(recipe["algorithm"]),
-            target=None if error is None else goal.minimum + error,
-            **{name: recipe[name] for name in _PASSED_ON},
-        )
+        goal = goal_of(recipe["problem"])
+        task = task_of(recipe, goal)
         with _HOST_OBJECTIVE if isinstance(goal.f, Blackbox) else contextlib.nullcontext():
             try:
                 listen(0, 0)  # it raises if the study was stopped while this cell waited
@@ -167,7 +161,19 @@ def compute(
     return progress.so_far()
 
 
-def _stored(recipe: dict[str, Any], goal: Goal, result: Result, seconds: float) -> Arrays:
+def task_of(recipe: dict[str, Any], goal: Goal) -> Task:
+    error = recipe["target_error"]
+    return make_task(
+        goal.bounds,
+        goal.f,
+        algorithm=algorithm_of(recipe["algorithm"]),
+        target=None if error is None else goal.minimum + error,
+        **{name: recipe[name] for name in _PASSED_ON},
+    )
+
+
+def stored(recipe: dict[str, Any], goal: Goal, result: Result, seconds: float) -> Arrays:
+    """A result as the arrays of a cell."""
     about = {
         "recipe": recipe,
         "seconds": seconds,

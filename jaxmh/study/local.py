@@ -9,6 +9,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 
 from jaxmh.analysis.results import Arrays
 from jaxmh.runtime.devices import cores, devices, is_one_cpu
+from jaxmh.study import sweeps
 from jaxmh.study.cell import Cell, compute
 from jaxmh.study.store import Store
 
@@ -29,7 +30,7 @@ def run_locally(cells: list[Cell], advance: Advance, store: Store) -> Generator[
     workers = cores() if is_one_cpu(devices()) else 1
     stop = threading.Event()
 
-    def work(cell: Cell, threads: int) -> Arrays:
+    def alone(cell: Cell, threads: int) -> Arrays:
         def report(share: float, seconds: float) -> None:
             if stop.is_set():
                 raise CancelledError
@@ -38,20 +39,31 @@ def run_locally(cells: list[Cell], advance: Advance, store: Store) -> Generator[
         save = functools.partial(store.write_unfinished, cell)
         return compute(cell.recipe, report, threads, store.earlier_runs(cell), save)
 
+    def work(group: list[Cell], threads: int) -> list[Arrays]:
+        if len(group) == 1:
+            return [alone(group[0], threads)]
+        computed = sweeps.compute_together(group)
+        advance(sum(cell.evaluations for cell in group))
+        return computed
+
+    begun = {cell.key for cell in cells if store.has_earlier_runs(cell)}
+    groups = sweeps.grouped(_by_function([cell for cell in cells if cell.key not in begun]))
+    groups += [[cell] for cell in _by_function(cells) if cell.key in begun]
     pool = ThreadPoolExecutor(workers)
     try:
         # The last cells take the cores that the others leave.
         pending = {
-            pool.submit(work, cell, max(1, workers // (len(cells) - done))): cell
-            for done, cell in enumerate(_by_function(cells))
+            pool.submit(work, group, max(1, workers // (len(groups) - done))): group
+            for done, group in enumerate(groups)
         }
-        ended: queue.SimpleQueue[Future[Arrays]] = queue.SimpleQueue()
+        ended: queue.SimpleQueue[Future[list[Arrays]]] = queue.SimpleQueue()
         for future in pending:
             future.add_done_callback(ended.put)
         while pending:
             with contextlib.suppress(queue.Empty):  # Windows cannot interrupt a bare wait
                 future = ended.get(timeout=0.1)
-                yield pending.pop(future), future.exception() or future.result()
+                for n, cell in enumerate(pending.pop(future)):
+                    yield cell, future.exception() or future.result()[n]
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)

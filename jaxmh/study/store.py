@@ -92,6 +92,9 @@ class Store:
         with contextlib.suppress(OSError):
             _write(self._unfinished(cell), first_runs)
 
+    def has_earlier_runs(self, cell: Cell) -> bool:
+        return family_of(cell.recipe) in self._families or self._unfinished(cell).exists()
+
     def earlier_runs(self, cell: Cell) -> Arrays | None:
         """The most runs that the folder has of this cell, unfinished or with another `runs`."""
         paths = [self._unfinished(cell), *self._families.get(family_of(cell.recipe), [])]

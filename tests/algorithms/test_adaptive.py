@@ -61,10 +61,15 @@ def test_exponential_crossover_runs_on_at_its_rate():
 
 @pytest.mark.parametrize("worse_only", [False, True])
 def test_the_archive_fills_and_then_overwrites(worse_only):
-    parents = Population(jnp.arange(40.0)[:, None], -jnp.arange(40.0))
+    parents = Population(jnp.arange(48.0)[:, None], -jnp.arange(48.0))
     admit = jax.jit(
         lambda room: Archive.empty(50, 1).admitting(
-            parents, (parents.fun % 2 == 0) & (parents.fun > -35), room, stream(), worse_only
+            parents,
+            (parents.fun % 2 == 0) & (parents.fun > -35),
+            room,
+            jnp.arange(48),
+            stream(),
+            worse_only,
         )
     )
     roomy, tight = admit(jnp.int32(30)), admit(jnp.int32(5))
@@ -180,8 +185,8 @@ def test_the_nets_chains_are_those_of_a_plain_loop(seed, length):
             if fun[p] < value:
                 break
             expected[min(k, 1), p] = min(expected[min(k, 1), p], value)
-    found = jax.jit(Net.attractors)(
-        Net(Population(x, fun), np.zeros(16)), Population(new, values), length, x[0]
+    found = jax.jit(Net.attractors, static_argnums=3)(
+        Net(Population(x, fun), np.zeros(16)), Population(new, values), length, 5, x[0]
     )
     assert np.array_equal([claimant.fun for claimant in found], expected)
 

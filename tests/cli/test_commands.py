@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -185,6 +186,15 @@ def test_a_mistake_gets_a_message_and_no_traceback(
     assert status == 2
     assert message in text
     assert not list(tmp_path.iterdir())
+
+
+def test_bench_prints_a_table_and_fails_if_the_results_differ(jaxmh, monkeypatch):
+    monkeypatch.setattr(cli.timing, "RUNS", (51,))
+    status, text = jaxmh("bench", "PSO", "--seconds", "0")
+    assert status == 0
+    assert re.search(r"\| pso \| [\d,]+ \| agrees", text)
+    monkeypatch.setattr(cli.timing, "_difference", lambda name: 0.01)
+    assert jaxmh("bench", "pso", "--seconds", "0")[0] == 1
 
 
 def test_list(jaxmh):

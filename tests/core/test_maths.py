@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from jaxmh.core.fast import loops, maths, ranking
+from jaxmh.core.fast import form, loops, maths, ranking
 
 ANGLES, POSITIVE = np.linspace(-7, 7, 2_801), np.logspace(-30, 30, 2_801)
 
@@ -45,6 +45,9 @@ VALUES = st.sampled_from([0.0, -0.0, 1, np.nextafter(1, 2), -2.5, -1e-300, np.in
 @given(arrays(float, st.sampled_from([1, 17, 33, 300, 1_025]), elements=VALUES))
 def test_ranking_is_a_stable_sort(values):
     expected = np.argsort(values, kind="stable")
+    with form.tracing(wide=True):
+        assert np.array_equal(jax.jit(ranking.order)(values), expected)
+        assert np.array_equal(jax.jit(ranking.ranks)(values), np.argsort(expected))
     assert np.array_equal(jax.jit(ranking.order)(values), expected)
     assert np.array_equal(jax.jit(ranking.ranks)(values), np.argsort(expected))
 

@@ -285,6 +285,25 @@ def test_more_runs_of_a_traced_objective_are_those_of_one_longer_study(tmp_path)
         np.testing.assert_allclose(grown[name], whole[name], rtol=1e-12)
 
 
+def test_a_sweep_of_rates_runs_as_one_program_in_the_wide_form(tmp_path, computed, monkeypatch):
+    def cells(folder):
+        sweep = {"name": "de", "scale": [0.3, 0.6, 0.9], "population": [10, 12]}
+        plan = {"algorithms": [sweep, "pso"], "problems": ["bird"], "target_error": 0.5}
+        results = study.run(plan | {"runs": 3, "budget": 300}, tmp_path / folder)
+        return [results.cell(*cell) for cell in results.cells()]
+
+    apart = cells("apart")
+    computed.clear()
+    monkeypatch.setenv("JAXMH_TUNING", "gpu")
+    together = cells("together")
+    assert [recipe["algorithm"]["name"] for recipe in computed] == ["pso"]
+    assert len({path.name for path in tmp_path.rglob("*.npz")}) == 7
+    for one, other in zip(apart, together, strict=True):
+        assert one.keys() == other.keys()
+        for name in one.keys() - {"about"}:
+            np.testing.assert_allclose(one[name], other[name], rtol=1e-9, strict=True)
+
+
 def test_a_study_finishes_on_the_code_that_it_started_with(file):
     helper = next(file.parent.glob("*_constants.py"))
     spoil = f"[open(name, 'w').write('oops(') for name in (__file__, {str(helper)!r})]"

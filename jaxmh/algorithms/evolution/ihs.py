@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmh.algorithms.operators import mixture
 from jaxmh.core.algorithm import Algorithm, Population, Run, Trial
-from jaxmh.core.fast.loops import stored
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, Probability, Range
 
@@ -50,8 +50,7 @@ class IHS(Algorithm):
         (member, r), (pitch_draw, memory_draw) = rng.pair(shape), rng.pair(shape)
         if self.memory_coin == "point":
             memory_draw = rng.uniform()
-        rows = stored((member * self.population).astype(jnp.int32))
-        copied = stored(jnp.take_along_axis(state.x, rows, axis=0, mode="promise_in_bounds"))
+        copied = mixture(state.x, member)
         move = (2 * r - 1) * bandwidth * (run.width if self.relative else 1)
         pitched = jnp.where(pitch_draw < pitch_rate, copied + move, copied)
         return jnp.where(memory_draw < self.memory_rate, pitched, run.lower + r * run.width)

@@ -7,7 +7,6 @@ from jax import Array, lax
 
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Propose, Run, Trial, Update
 from jaxmh.core.fast import maths
-from jaxmh.core.fast.loops import stored
 from jaxmh.core.random import Random, Shape
 from jaxmh.core.settings import Count, Probability, Range
 
@@ -62,7 +61,7 @@ class Seeker(Algorithm):
 
     def _forward(self, state: Walker, rng: Random, run: Run) -> Proposal:
         alpha = state.scale * (jnp.abs(run.lower).max() + jnp.abs(run.upper).max())
-        step = stored(alpha * levy_steps(rng, (1, run.dim), self.levy_index))
+        step = alpha * levy_steps(rng, (1, run.dim), self.levy_index)
         return Proposal(state.members.x + step, memo=jnp.clip(step, -run.width, run.width))
 
     def _note(self, state: Walker, trial: Trial, rng: Random, run: Run) -> Walker:

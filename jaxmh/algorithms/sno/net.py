@@ -8,7 +8,8 @@ from jax import Array, lax
 from jaxmh.algorithms.evolution.shade.memory import gains
 from jaxmh.algorithms.operators import rounded
 from jaxmh.core.algorithm import Population
-from jaxmh.core.fast.loops import across_runs, over_blocks, stored
+from jaxmh.core.fast.form import is_wide
+from jaxmh.core.fast.loops import over_rows, repeated, stored
 from jaxmh.core.fast.maths import count, dot, total
 from jaxmh.core.fast.ranking import leading_order, order
 from jaxmh.core.random import Random
@@ -26,7 +27,7 @@ class Net(NamedTuple):
         return self.points.x[stored(order(self.points.fun)[rng.integers(rows, best)])]
 
     def attractors(
-        self, arrivals: Population, length: Array, centre: Array
+        self, arrivals: Population, length: Array, longest: int, centre: Array
     ) -> tuple[Population, Population]:
         """For each elastic point, the best arrival whose chain begins with it, and the best whose
         chain has it later; a value of infinity where there is none.
@@ -52,13 +53,13 @@ class Net(NamedTuple):
                 return k + 1, going & (k + 1 < length), key, claims
 
             start = jnp.int32(0), ranks < live, jnp.full_like(ranks, -1), claims
-            return lax.while_loop(lambda chain: across_runs(chain[1].any()), link, start)[3]
+            return repeated(link, lambda chain: chain[1].any(), longest, start)[3]
 
         def claimant(claims: Array) -> Population:
             x, fun = arrivals.take(ranking[claims])
             return Population(x, jnp.where(claims < nobody, fun, jnp.inf))
 
-        first, later = over_blocks(claim, live, jnp.full((2, len(fun)), nobody, jnp.int32))
+        first, later = over_rows(claim, live, nobody, jnp.full((2, len(fun)), nobody, jnp.int32))
         return claimant(first), claimant(later)
 
     def offered(self, candidates: Population) -> "Net":
@@ -86,6 +87,8 @@ def _distance_keys(points: Array, arrivals: Array) -> Array:
 
 def _least(keys: Array) -> Array:
     """The minimum of each column, by halving, which XLA fuses into one vectorised loop."""
+    if is_wide():
+        return keys.min(axis=0)
     while len(keys) > 1:
         half = (len(keys) + 1) // 2
         keys = jnp.minimum(keys[:half], keys[-half:])

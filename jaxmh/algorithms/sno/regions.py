@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxmh.algorithms.evolution.shade.memory import draw_rate, draw_scale, ratio
 from jaxmh.algorithms.operators import rounded
-from jaxmh.core.fast.loops import over_blocks, stored
+from jaxmh.core.fast.loops import over_rows, stored
 from jaxmh.core.fast.maths import dot, running_total, total
 from jaxmh.core.fast.ranking import ranks
 from jaxmh.core.random import Random
@@ -46,11 +46,8 @@ class Regions(NamedTuple):
 
     def draw(self, region: Array, rng: Random) -> Controls:
         """Controls from these regions."""
-        return stored(
-            Controls(
-                region, draw_rate(rng, self.rates[region]), draw_scale(rng, self.scales[region])
-            )
-        )
+        rate = draw_rate(rng, self.rates[region])
+        return Controls(region, rate, draw_scale(rng, self.scales[region]))
 
     def draw_any(self, rows: int, rng: Random) -> Controls:
         """Controls from random regions."""
@@ -77,8 +74,8 @@ class Regions(NamedTuple):
                 mine * 1.0, jnp.stack([jnp.ones_like(w), w, w * a, w * a**2, w * b, w * b**2], 1)
             )
 
-        visits, gained, a, a_squared, b, b_squared = over_blocks(
-            add, live, jnp.zeros((len(self.rates), 6))
+        visits, gained, a, a_squared, b, b_squared = over_rows(
+            add, live, len(gain), jnp.zeros((len(self.rates), 6))
         ).T
         return Regions(
             jnp.where(visits > 0, self.visits + visits, 1),

@@ -6,11 +6,17 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmh.algorithms.evolution.shade.memory import gains
-from jaxmh.algorithms.operators import binomial_mask, other_than, redraw_repair, survivors
+from jaxmh.algorithms.operators import (
+    binomial_mask,
+    for_live_rows,
+    other_than,
+    redraw_repair,
+    survivors,
+)
 from jaxmh.algorithms.sno.net import Net
 from jaxmh.algorithms.sno.regions import Controls, Regions, corners, roulette
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Propose, Run, Trial, Update
-from jaxmh.core.fast.loops import BLOCK, in_blocks, rarely, select, stored
+from jaxmh.core.fast.loops import BLOCK, rarely, select, stored
 from jaxmh.core.fast.maths import count, total
 from jaxmh.core.fast.ranking import inverse, leading_order, true_rows
 from jaxmh.core.random import Random
@@ -134,8 +140,8 @@ class SNO(Algorithm):
             state.regions.expected_values(net_values, state.net.gains, run.progress), run.progress
         )
 
-        def trials(me: Array) -> tuple[Array, Controls]:
-            draw, rows = rng.fork(me[0]), jnp.arange(len(me))
+        def trials(me: Array, draw: Random) -> tuple[Array, Controls]:
+            rows = jnp.arange(len(me))
             region = count(stored(draw.uniform((len(me), 1))) >= wheel)
             cells = jnp.asarray(corners(len(net)))[region]
             one = draw.integers(len(me), 4)
@@ -155,7 +161,7 @@ class SNO(Algorithm):
                 s[me], jump, stay, self.explorer_exponent, controls, draw, run
             ), controls
 
-        x, controls = in_blocks(trials, state.explorers, self.population, state.explored.x)
+        x, controls = for_live_rows(trials, rng, state.explorers, self.population, state.explored.x)
         return Proposal(x, state.explorers, controls)
 
     def _keep_explorers(self, state: Space, trial: Trial, rng: Random, run: Run) -> Space:
@@ -192,7 +198,7 @@ class SNO(Algorithm):
 
     def _pull_net(self, state: Space, arrivals: Population, rng: Random, run: Run) -> Proposal:
         length = jnp.clip(jnp.ceil(self.attracted * run.progress), 1, self.net_side**2)
-        first, later = state.net.attractors(arrivals, length, run.best.x)
+        first, later = state.net.attractors(arrivals, length, self.attracted, run.best.x)
         pulled, live = true_rows(later.fun < jnp.inf)
 
         def anyone(index: Array) -> Array:
@@ -202,8 +208,8 @@ class SNO(Algorithm):
                 state.miners.x[index - state.explorers],
             )
 
-        def trials(places: Array) -> Array:
-            draw, everyone = rng.fork(places[0]), state.explorers + state.mining
+        def trials(places: Array, draw: Random) -> Array:
+            everyone = state.explorers + state.mining
             p, arrival = state.net.points.x[pulled[places]], later.x[pulled[places]]
             controls, z1 = state.regions.draw_any(len(p), draw), draw.integers(len(p), everyone)
             b, mask = controls.scale[:, None], binomial_mask(draw, len(p), run.dim, controls.rate)
@@ -217,7 +223,7 @@ class SNO(Algorithm):
             goal = select(draw.coin(len(p), run.progress), arrival, p)
             return select(total((one - goal) ** 2) <= total((other - goal) ** 2), one, other)
 
-        return Proposal(in_blocks(trials, live, len(pulled)), live, (first, pulled))
+        return Proposal(for_live_rows(trials, rng, live, len(pulled)), live, (first, pulled))
 
     def _move_net(self, state: Space, trial: Trial, rng: Random, run: Run) -> Space:
         first, pulled = trial.memo
@@ -234,15 +240,17 @@ class SNO(Algorithm):
     def _recruit(self, state: Space, rng: Random, run: Run) -> Proposal:
         explorers, miners = self._sizes(run)
 
-        def recruits(places: Array) -> Array:
-            draw, kept = rng.fork(places[0]), run.progress**2
+        def recruits(places: Array, draw: Random) -> Array:
+            kept = run.progress**2
             y = state.net.top_points(len(places), self._top_share(run), draw)
             return jnp.where(
                 draw.coin(y.shape), kept * y + (1 - kept) * run.sample(draw, len(y)), y
             )
 
         missing = miners - state.mining
-        return Proposal(in_blocks(recruits, missing, len(state.miners.fun)), missing, explorers)
+        return Proposal(
+            for_live_rows(recruits, rng, missing, len(state.miners.fun)), missing, explorers
+        )
 
     def _resize(self, state: Space, trial: Trial, rng: Random, run: Run) -> Space:
         rows, size = len(trial.fun), jnp.minimum(trial.memo, state.explorers)

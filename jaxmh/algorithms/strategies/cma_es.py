@@ -7,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxmh.algorithms.operators import for_live_rows
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Run, Trial
-from jaxmh.core.fast.loops import in_blocks, over_blocks, rarely, stored
+from jaxmh.core.fast.loops import over_rows, rarely
 from jaxmh.core.fast.maths import dot, total
 from jaxmh.core.fast.ranking import leading_order
 from jaxmh.core.random import Random
@@ -130,11 +131,11 @@ class CMAES(Algorithm):
     def propose(self, state: Strategy, rng: Random, run: Run) -> Proposal:
         g = state.gaussian
 
-        def sample(rows: Array) -> tuple[Array, Array]:
-            z = stored(rng.fork(rows[0]).normal((len(rows), run.dim)))
+        def sample(rows: Array, rng: Random) -> tuple[Array, Array]:
+            z = rng.normal((len(rows), run.dim))
             return run.lower + run.width * _folded(g.mean + g.step * dot(z, g.factor.T)), z
 
-        x, z = in_blocks(sample, g.rates.size, len(state.members.fun))
+        x, z = for_live_rows(sample, rng, g.rates.size, len(state.members.fun))
         return Proposal(x, g.rates.size, z)
 
     def update(self, state: Strategy, trial: Trial, rng: Random, run: Run) -> Strategy:
@@ -166,8 +167,8 @@ def _adapted(g: Gaussian, z: Array, ranking: Array) -> Gaussian:
             sums[2] + total(w),
         )
 
-    z_mean, spread, weight = over_blocks(
-        add, r.size, (jnp.zeros(n), jnp.zeros((n, n)), jnp.zeros(()))
+    z_mean, spread, weight = over_rows(
+        add, r.size, len(z), (jnp.zeros(n), jnp.zeros((n, n)), jnp.zeros(()))
     )
     y_mean = dot(g.factor, z_mean)
     step_path = (1 - r.step_path) * g.step_path + jnp.sqrt(

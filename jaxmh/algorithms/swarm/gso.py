@@ -5,10 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmh.algorithms.operators import limited
 from jaxmh.algorithms.swarm.sweeping import Sweeping
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
 from jaxmh.core.fast import maths
-from jaxmh.core.fast.loops import stored
 from jaxmh.core.random import Random
 from jaxmh.core.settings import NonNegative
 
@@ -50,7 +50,7 @@ class GSO(Sweeping):
             + 2 * r1 * maths.cos(r2) * (state.members.x[me] - x)
             + 2 * r3 * maths.sin(r4) * (run.best.x - x)
         )
-        step = stored(step.clip(-limit, limit))
+        step = limited(step, limit)
         return Proposal(x + step, memo=(current, step))
 
     def update(self, state: Searchers, trial: Trial, rng: Random, run: Run) -> Searchers:

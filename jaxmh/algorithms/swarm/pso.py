@@ -6,10 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.operators import redraw_repair
+from jaxmh.algorithms.operators import limited, redraw_repair
 from jaxmh.algorithms.stalling import Stalling, Watch
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
-from jaxmh.core.fast.loops import stored
 from jaxmh.core.fast.ranking import ranks
 from jaxmh.core.random import Random
 from jaxmh.core.settings import NonNegative, Range
@@ -88,7 +87,7 @@ class PSO(Stalling):
             + self.social * r2 * (guide - x)
         )
         limit = (_FASTEST if self.speed_limit is None else self.speed_limit) * run.width
-        velocity = stored(jnp.clip(velocity, -limit, limit))
+        velocity = limited(velocity, limit)
         x = x + velocity
         if self.walls == "absorb":
             velocity = jnp.where(run.outside(x), 0, velocity)

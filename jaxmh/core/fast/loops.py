@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxmh.core.fast.form import is_wide
+
 T = TypeVar("T")
 
 BLOCK = 16  # rows: enough to pay for a pass of the loop, few enough to waste little
@@ -39,14 +41,23 @@ def select(condition: Array, chosen: T, otherwise: T) -> T:
 
 
 def rarely(condition: Array, change: Callable[[T], T], value: T) -> T:
-    """`change(value)` if the condition holds, else `value`; free when it holds in no run."""
+    """`change(value)` if the condition holds, else `value`. On a CPU it is free if no run asks."""
 
     def once(carry: tuple[Array, T]) -> tuple[Array, T]:
         changed = jax.tree.map(lambda new, old: new.astype(old.dtype), change(carry[1]), carry[1])
         return jnp.bool_(False), select(condition, changed, carry[1])
 
+    if is_wide():
+        return once((condition, jax.tree.map(jnp.asarray, value)))[1]
     # A loop of one pass or none, because XLA copies what goes through a `cond`.
     return lax.while_loop(lambda carry: carry[0], once, (across_runs(condition), value))[1]
+
+
+def repeated(step: Callable[[T], T], going: Callable[[T], Array], most: int, start: T) -> T:
+    """Apply `step` while any run is `going`, which is `most` times at most. More must be idle."""
+    if is_wide():
+        return lax.fori_loop(0, most, lambda _, so_far: step(so_far), start, unroll=min(most, 8))
+    return lax.while_loop(lambda so_far: across_runs(going(so_far)), step, start)
 
 
 def retried(make: Callable[[Array], T], unfit: Callable[[T], Array], attempts: Any) -> T:
@@ -64,6 +75,13 @@ def retried(make: Callable[[Array], T], unfit: Callable[[T], Array], attempts: A
     return lax.while_loop(lambda carry: across_runs(carry[1].any()), again, start)[2]
 
 
+def over_rows(add: Callable[[Array, T], T], needed: Array, size: int, start: T) -> T:
+    """As `over_blocks`, for an `add` that gives the same however the `size` rows are grouped."""
+    if is_wide():
+        return add(jnp.arange(-(-size // BLOCK) * BLOCK, dtype=jnp.int32), start)
+    return over_blocks(add, needed, start)
+
+
 def over_blocks(add: Callable[[Array, T], T], needed: Array, start: T) -> T:
     """Fold `add(rows, so_far)` over blocks of row numbers, until the first `needed` are covered.
 
@@ -77,17 +95,38 @@ def over_blocks(add: Callable[[Array, T], T], needed: Array, start: T) -> T:
     return lax.fori_loop(jnp.int32(0), blocks, next_block, start)
 
 
+def by_block(make: Callable[[Array], T], rows: Array) -> T:
+    """`make` on each block of these rows. Random draws belong to blocks, in either form."""
+    if len(rows) <= BLOCK:
+        return make(rows)
+    blocks = jax.vmap(make)(rows.reshape(-1, BLOCK))
+    return jax.tree.map(lambda made: made.reshape(len(rows), *made.shape[2:]), blocks)
+
+
 def in_blocks(make: Callable[[Array], T], needed: Array, size: int, spare: Any = None) -> T:
     """`size` rows, of which `make(rows)` gives the first `needed`. The rest are not to be read.
 
     `make` may be asked for a row twice. A `spare` array is overwritten by its first result, which
     saves clearing a new one.
     """
+    if is_wide():
+        return _all_blocks(make, needed, size)
     make = jax.jit(make, inline=True)  # so that it is traced once
     shapes, structure = jax.tree.flatten(jax.eval_shape(make, jnp.zeros(min(BLOCK, size), "int32")))
     empty = [jnp.zeros((size, *shape.shape[1:]), shape.dtype) for shape in shapes]
     start = jax.tree.unflatten(structure, empty if spare is None else [spare, *empty[1:]])
     return rewritten(lambda rows, _: make(rows), needed, start)
+
+
+def _all_blocks(make: Callable[[Array], T], needed: Array, size: int) -> T:
+    """What `rewritten` gives, whose last block overlaps the one before if it is needed at all."""
+    whole, overlap = size // BLOCK * BLOCK, -size % BLOCK
+    if whole in (0, size):
+        return by_block(make, jnp.arange(size, dtype=jnp.int32))
+    rows = jnp.arange(size + overlap, dtype=jnp.int32)
+    made = by_block(make, jnp.where(rows < whole, rows, rows - overlap))
+    from_last = (rows[:size] >= size - BLOCK) & (needed > whole)
+    return jax.tree.map(lambda a: select(from_last, a[overlap:], a[:size]), made)
 
 
 def rewritten(make: Callable[[Array, T], T], needed: Array, arrays: T) -> T:
@@ -110,10 +149,12 @@ def rewritten(make: Callable[[Array, T], T], needed: Array, arrays: T) -> T:
 
 
 def stored(x: T) -> T:
-    """x, computed once and kept in memory of its own.
+    """x, which on a CPU is computed once and kept in memory of its own.
 
     XLA otherwise copies cheap arithmetic, random numbers included, into every loop that reads it.
     The extra axis keeps x from overwriting one of its inputs, as such a loop does not vectorise.
     """
+    if is_wide():
+        return x
     lifted = jax.tree.map(lambda leaf: lax.expand_dims(leaf, [0]), x)
     return jax.tree.map(lambda leaf: lax.squeeze(leaf, [0]), lax.optimization_barrier(lifted))

@@ -14,6 +14,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxmh.core.fast.form import is_wide
+
 __all__ = ["cos", "cos2pi", "log", "power", "sin", "sin2pi", "total"]
 
 _SINE_SERIES = [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10)]
@@ -103,15 +105,18 @@ def dot(a: ArrayLike, b: ArrayLike) -> Array:
 def total(x: Array) -> Array:
     """The sum over the last axis.
 
-    Written as a product with ones, because beyond a few thousand elements XLA hands a `sum` to a
-    library that undoes the fusion of what is summed, at up to four times the cost.
+    On a CPU it is a product with ones, because beyond a few thousand elements XLA hands a `sum` to
+    a library that undoes the fusion of what is summed, at up to four times the cost.
     """
-    return dot(x, np.ones(x.shape[-1], x.dtype))
+    return jnp.sum(x, axis=-1) if is_wide() else dot(x, np.ones(x.shape[-1], x.dtype))
 
 
 def running_total(x: Array) -> Array:
     """The cumulative sum of a vector, of int32 for flags; if short, a product, like `total`."""
     dtype = np.int32 if x.dtype == bool else x.dtype
+    if is_wide() and len(x) <= 2_048:  # one kernel, where a `cumsum` is several
+        places = jnp.arange(len(x), dtype=np.int32)
+        return jnp.where(places <= places[:, None], x, 0).sum(axis=1, dtype=dtype)
     if len(x) > 64:
         return jnp.cumsum(x, dtype=dtype)
     terms = x.astype(np.float32) if x.dtype == bool else x
@@ -120,6 +125,8 @@ def running_total(x: Array) -> Array:
 
 def count(flags: Array) -> Array:
     """How many are true along the last axis; a `total`, in the type that vectorises widest."""
+    if is_wide():
+        return flags.sum(axis=-1, dtype=np.int32)
     return total(flags.astype(np.float32)).astype(np.int32)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmh.core.fast import maths
+from jaxmh.core.fast.form import is_wide
 from jaxmh.core.fast.loops import BLOCK, over_blocks, stored
 
 # Counting is quadratic but vectorises; XLA's sort does not, and wins only above this size.
@@ -15,7 +16,7 @@ def ranks(values: Array) -> Array:
     """The place of each value, from 0 for the least. Of equal values the earlier comes first."""
     if len(values) > _MOST_TO_COUNT:
         return inverse(order(values))
-    if len(values) > 2 * BLOCK:
+    if len(values) > 2 * BLOCK and not is_wide():
         return _count_ahead(values, jnp.int32(len(values)))
     earlier = np.tri(len(values), k=-1, dtype=bool)
     return maths.count((values < values[:, None]) | (earlier & (values == values[:, None])))
@@ -23,8 +24,8 @@ def ranks(values: Array) -> Array:
 
 def order(values: Array) -> Array:
     """The indices that sort the values, as a stable `argsort` gives them."""
-    if len(values) > _MOST_TO_COUNT:
-        return jnp.argsort(values).astype(np.int32)
+    if len(values) > _MOST_TO_COUNT or is_wide():
+        return lax.sort_key_val(jnp.asarray(values), jnp.arange(len(values), dtype=np.int32))[1]
     return inverse(ranks(values))
 
 
@@ -32,7 +33,7 @@ def leading_order(values: Array, count: Array) -> Array:
     """As `order`, for the first `count` values only, and at a cost in proportion to them."""
     index = jnp.arange(len(values), dtype=np.int32)
     values = jnp.where(index < count, values, np.inf)
-    if not 2 * BLOCK < len(values) <= 2 * _MOST_TO_COUNT:
+    if is_wide() or not 2 * BLOCK < len(values) <= 2 * _MOST_TO_COUNT:
         return order(stored(values))
     places = _count_ahead(values, count)
 
@@ -65,6 +66,8 @@ def _whole_keys(values: Array) -> Array:
 
 def true_rows(flags: Array) -> tuple[Array, Array]:
     """The rows with the true ones first, each kind in order; and how many are true."""
+    if is_wide():
+        return order(~flags), maths.count(flags)
     so_far, index = maths.running_total(flags), jnp.arange(len(flags), dtype=np.int32)
     return inverse(jnp.where(flags, so_far - 1, so_far[-1] + index - so_far)), so_far[-1]
 

@@ -54,7 +54,7 @@ def deforming_net() -> Picture:
             panel.plot(lines[..., 0], lines[..., 1], color=COLOURS[0], linewidth=0.4, alpha=0.3)
         for n, points in enumerate((net, explorers, miners)):
             style = {"color": COLOURS[n], "marker": look(n)["marker"], "linewidths": 0}
-            landscapes.draw_points(panel, points, s=7, zorder=5 - n % 2, **style)
+            landscapes.draw_points(panel, points, s=7, zorder=3 + n, **style)
     finish(figure, series=("elastic points", "explorers", "miners"))
     return Picture(
         "net", "The net, explorers and miners of one run, by the evaluations made", figure

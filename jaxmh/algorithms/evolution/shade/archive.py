@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxmh.core.algorithm import Population
-from jaxmh.core.fast.loops import retried, stored
+from jaxmh.core.fast.loops import by_block, retried, stored
 from jaxmh.core.fast.maths import count, running_total
 from jaxmh.core.random import Random
 
@@ -23,7 +23,13 @@ class Archive(NamedTuple):
         return Archive(Population(jnp.zeros((rows, dim)), jnp.zeros(rows)), jnp.int32(0))
 
     def admitting(
-        self, arrivals: Population, entering: Array, capacity: Array, rng: Random, worse_only: bool
+        self,
+        arrivals: Population,
+        entering: Array,
+        capacity: Array,
+        rows: Array,
+        rng: Random,
+        worse_only: bool,
     ) -> "Archive":
         """Those entering are appended or, once it is full, overwrite a random entry.
 
@@ -31,7 +37,10 @@ class Archive(NamedTuple):
         """
         place = self.size + running_total(entering) - 1
         evicting = entering & (place >= capacity)
-        victim = self._victims(arrivals.fun, evicting, capacity, rng, worse_only)
+        if worse_only:
+            victim = self._worse(arrivals.fun, evicting, capacity, rng.fork(rows[0]))
+        else:
+            victim = by_block(lambda rows: rng.fork(rows[0]).integers(len(rows), capacity), rows)
         slot = stored(jnp.where(entering, jnp.where(place < capacity, place, victim), -1))
         # Of two that draw one slot the later stays, as it would in a loop, on every device.
         later = np.triu(np.ones((len(slot), len(slot)), bool), 1)
@@ -39,12 +48,7 @@ class Archive(NamedTuple):
         slot = jnp.where(entering & ~beaten, slot, len(self.entries.fun))
         return Archive(self.entries.put(slot, arrivals), jnp.minimum(place[-1] + 1, capacity))
 
-    def _victims(
-        self, fun: Array, entering: Array, capacity: Array, rng: Random, worse_only: bool
-    ) -> Array:
-        if not worse_only:
-            return rng.integers(len(fun), capacity)
-
+    def _worse(self, fun: Array, entering: Array, capacity: Array, rng: Random) -> Array:
         def draw(attempt: Array) -> Array:
             return rng.fork(attempt).integers(len(fun), capacity)
 

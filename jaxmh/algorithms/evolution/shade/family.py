@@ -1,7 +1,7 @@
 """One generation of L-SHADE, with a method for each step that a variant changes.
 
-A member is known by its rank, and the living have the first `size` ranks. Trials are built and
-judged in blocks, so a shrunken population costs about what its members cost.
+A member is known by its rank, and the living have the first `size` ranks. Only their trials are
+built and judged on a CPU, so a shrunken population costs about what its members cost.
 """
 
 from typing import Annotated, Any, NamedTuple, Self
@@ -12,9 +12,16 @@ from jax import Array
 from jaxmh.algorithms.evolution.shade.archive import Archive
 from jaxmh.algorithms.evolution.shade.memory import Memory, draw_rate, draw_scale, gains, lehmer
 from jaxmh.algorithms.evolution.shade.ranked import Ranked
-from jaxmh.algorithms.operators import binomial_mask, midpoint_repair, other_than, rounded, share_of
+from jaxmh.algorithms.operators import (
+    binomial_mask,
+    for_live_rows,
+    midpoint_repair,
+    other_than,
+    rounded,
+    share_of,
+)
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Run, Trial
-from jaxmh.core.fast.loops import BLOCK, in_blocks, over_blocks, select, stored
+from jaxmh.core.fast.loops import BLOCK, over_blocks, over_rows, select
 from jaxmh.core.fast.ranking import leading_order
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, Probability, Range
@@ -87,8 +94,9 @@ class Shade(Shrinking):
 
     def propose(self, state: Generation, rng: Random, run: Run) -> Proposal:
         common = self._common(state, rng, run)
-        x, choices = in_blocks(
-            lambda me: self._trials(state, me, common, rng.fork(me[0]), run),
+        x, choices = for_live_rows(
+            lambda me, rng: self._trials(state, me, common, rng, run),
+            rng,
             state.size,
             len(state.spare),
             state.spare,
@@ -103,7 +111,7 @@ class Shade(Shrinking):
         self, state: Generation, me: Array, common: Any, rng: Random, run: Run
     ) -> tuple[Array, Choices]:
         """Current-to-pbest/1 with binomial crossover, for the members with these rows."""
-        choices = stored(self._choices(state, me, rng, run))
+        choices = self._choices(state, me, rng, run)
         x, pool = state.ranked.x, state.size + state.archive.size
         best = self._pbest(state, me, rng, run)
         one = other_than(rng, state.size, me)
@@ -152,14 +160,17 @@ class Shade(Shrinking):
 
         def judge(me: Array, so_far: tuple[Ranked, Archive]) -> tuple[Ranked, Archive]:
             (ranked, archive), tried = so_far, trial.points.take(me)
-            parents = stored(Population(ranked.x(me), ranked.fun[me]))
+            parents = ranked.members(me)
             wins = (me < state.size) & (tried.fun <= parents.fun) & (tried.fun < jnp.inf)
             entering = wins & (self._ARCHIVES_TIES | (tried.fun < parents.fun))
             return ranked.put(me, select(wins, tried, parents)), archive.admitting(
-                parents, entering, capacity, rng.fork(me[0]), self._OVERWRITES_WORSE
+                parents, entering, capacity, me, rng, self._OVERWRITES_WORSE
             )
 
-        return over_blocks(judge, state.size, (state.ranked, state.archive))
+        start = state.ranked, state.archive
+        if self._OVERWRITES_WORSE:  # each block then looks at the entries that the last ones wrote
+            return over_blocks(judge, state.size, start)
+        return over_rows(judge, state.size, len(trial.fun), start)
 
     def _learned(
         self, state: Generation, trial: Trial, gain: Array, ranking: Array, run: Run

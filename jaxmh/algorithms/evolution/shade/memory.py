@@ -38,7 +38,7 @@ def positive_cauchy(rng: Random, centre: Array) -> Array:
     # The cotangent of an angle between 0 and the one at which the draw would be 0.
     centre = stored(centre)
     turns = (1 - rng.uniform(centre.shape)) * (0.25 + maths.arctan(10 * centre) / (2 * np.pi))
-    return jnp.maximum(centre + 0.1 * maths.cos2pi(turns) / maths.sin2pi(turns), 0)
+    return stored(jnp.maximum(centre + 0.1 * maths.cos2pi(turns) / maths.sin2pi(turns), 0))
 
 
 def draw_scale(rng: Random, mean: Array) -> Array:
@@ -48,8 +48,7 @@ def draw_scale(rng: Random, mean: Array) -> Array:
 
 def draw_rate(rng: Random, mean: Array, spread: float = 0.1) -> Array:
     """CR. A negative mean is the terminal mark, which gives 0."""
-    mean = stored(mean)
-    return jnp.where(mean < 0, 0, jnp.clip(mean + spread * rng.normal(mean.shape), 0, 1))
+    return stored(jnp.where(mean < 0, 0, jnp.clip(mean + spread * rng.normal(mean.shape), 0, 1)))
 
 
 def gains(before: Array, after: Array) -> Array:

@@ -7,8 +7,8 @@ from jax import Array
 
 from jaxmh.algorithms.evolution.shade.family import SMALLEST, Generation, Shade, donor
 from jaxmh.algorithms.evolution.shade.memory import draw_rate
-from jaxmh.algorithms.operators import by_rank, other_than, rounded, share_of
-from jaxmh.core.fast.loops import in_blocks, stored
+from jaxmh.algorithms.operators import by_rank, for_live_rows, other_than, rounded, share_of
+from jaxmh.core.fast.loops import stored
 from jaxmh.core.fast.ranking import leading_order
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count
@@ -34,12 +34,11 @@ class NLShade(Shade):
     def _slots_and_rates(self, state: Generation, rng: Random) -> tuple[Array, Array]:
         """Each member's memory slot, and the CR values in order: the best gets the least."""
 
-        def draw(me: Array) -> tuple[Array, Array]:
-            stream = rng.fork(me[0])
+        def draw(me: Array, stream: Random) -> tuple[Array, Array]:
             slot = stream.integers(len(me), len(state.rates.means))
             return slot, draw_rate(stream, state.rates.means[slot])
 
-        slots, rates = in_blocks(draw, state.size, len(state.spare))
+        slots, rates = for_live_rows(draw, rng, state.size, len(state.spare))
         return slots, rates[leading_order(rates, state.size)]
 
     def _mutants(

@@ -10,7 +10,7 @@ from jaxmh.algorithms.evolution.shade.memory import draw_scale, ratio
 from jaxmh.algorithms.evolution.shade.nl_shade import NLShade
 from jaxmh.algorithms.operators import binomial_mask, midpoint_repair
 from jaxmh.core.algorithm import Run, Trial
-from jaxmh.core.fast.loops import retried, stored
+from jaxmh.core.fast.loops import retried
 from jaxmh.core.fast.maths import power, total
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, Probability, Range
@@ -50,7 +50,7 @@ class NLSHADELBC(NLShade):
         def build(attempt: Array) -> tuple[Array, Array]:
             stream = rng.fork(attempt)
             slot = slots[jnp.where(attempt == 0, me, state.size - 1)]  # retries use the last one's
-            scale = stored(draw_scale(stream, state.scales.means[slot]))
+            scale = draw_scale(stream, state.scales.means[slot])
             mutant, _ = self._mutants(state, me, scale, 0.2 + 0.1 * run.progress, 0.5, stream)
             return jnp.where(
                 binomial_mask(stream, len(me), run.dim, rates[me]), mutant, parents

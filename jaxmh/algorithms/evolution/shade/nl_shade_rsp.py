@@ -10,7 +10,6 @@ from jaxmh.algorithms.evolution.shade.memory import lehmer, positive_cauchy, rat
 from jaxmh.algorithms.evolution.shade.nl_shade import NLShade
 from jaxmh.algorithms.operators import binomial_mask, exponential_mask, redraw_repair
 from jaxmh.core.algorithm import Population, Run, Trial
-from jaxmh.core.fast.loops import stored
 from jaxmh.core.fast.maths import total
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Probability, Range
@@ -45,7 +44,7 @@ class NLSHADERSP(NLShade):
         self, state: Generation, me: Array, common: Any, rng: Random, run: Run
     ) -> tuple[Array, Choices]:
         slots, rates, exponential = common
-        scale = stored(positive_cauchy(rng, state.scales.means[slots[me]]))
+        scale = positive_cauchy(rng, state.scales.means[slots[me]])
         elite_share = 0.2 + 0.2 * run.progress
         mutant, archived = self._mutants(
             state, me, jnp.minimum(1, scale), elite_share, state.extra, rng

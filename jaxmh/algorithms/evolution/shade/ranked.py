@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmh.core.algorithm import Population
+from jaxmh.core.fast.loops import stored
 from jaxmh.core.fast.ranking import leading_order
 
 
@@ -24,6 +25,10 @@ class Ranked(NamedTuple):
     def x(self, ranks: Array) -> Array:
         """The points of these ranks."""
         return self.pool[self.slots[ranks]]
+
+    def members(self, ranks: Array) -> Population:
+        """The points and values of these ranks."""
+        return stored(Population(self.x(ranks), self.fun[ranks]))
 
     def put(self, ranks: Array, members: Population) -> "Ranked":
         """With `members` at these ranks, still to be sorted. A rank past the end is dropped."""

@@ -10,8 +10,9 @@ from jaxmh.algorithms.evolution.shade.family import Choices, Generation
 from jaxmh.algorithms.evolution.shade.l_shade import LSHADE
 from jaxmh.algorithms.evolution.shade.memory import draw_scale, lehmer, ratio
 from jaxmh.algorithms.evolution.shade.ranked import Ranked
+from jaxmh.algorithms.operators import for_live_rows
 from jaxmh.core.algorithm import Population, Proposal, Propose, Run, Trial, Update
-from jaxmh.core.fast.loops import in_blocks, rarely
+from jaxmh.core.fast.loops import rarely
 from jaxmh.core.fast.maths import total
 from jaxmh.core.fast.ranking import leading_order, true_rows
 from jaxmh.core.random import Random
@@ -94,12 +95,12 @@ class SLSHADEDP(LSHADE):
             (state.extra.failures > self.patience) & (state.ranked.fun < jnp.inf)
         )
 
-        def perturbed(places: Array) -> Array:
-            x, stream = state.ranked.x(rows[places]), rng.fork(places[0])
+        def perturbed(places: Array, stream: Random) -> Array:
+            x = state.ranked.x(rows[places])
             blend = run.progress * x + (1 - run.progress) * run.sample(stream, len(x))
             return jnp.where(stream.coin(x.shape), blend, x)
 
-        return Proposal(in_blocks(perturbed, count, len(rows)), count, rows)
+        return Proposal(for_live_rows(perturbed, rng, count, len(rows)), count, rows)
 
     def _replace(self, state: Generation, trial: Trial, rng: Random, run: Run) -> Generation:
         def replaced(old: tuple[Ranked, Array]) -> tuple[Ranked, Array]:

@@ -1,0 +1,168 @@
+"""Compile searches for an NVIDIA A100 with no device present, and count what one generation runs.
+
+    python benchmarks/gpu_counts.py [--page] [ALGORITHM[:PROBLEM] ...]
+
+It needs JAX's CUDA plugin, `ptxas` and libdevice, and no driver; `.ci/run` shows how to install
+them. Each search has 51 runs at D = 30. Nothing runs, so a real GPU may choose other kernels.
+"""
+
+import argparse
+import collections
+import json
+import os
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+os.environ |= {"JAX_PLATFORMS": "cpu", "JAXMH_TUNING": os.environ.get("JAXMH_TUNING", "gpu")}
+
+import jax
+from jax.experimental import topologies
+
+import jaxmh
+
+ROOT = Path(__file__).resolve().parents[1]
+DIM, RUNS = 30, 51
+_A100 = {
+    "core_count": 108,
+    "fpus_per_core": 64,
+    "clock_rate_ghz": 1.41,
+    "threads_per_warp": 32,
+    "threads_per_block_limit": 1_024,
+    "threads_per_core_limit": 2_048,
+    "block_dim_limit_x": 2**31 - 1,
+    "block_dim_limit_y": 2**16 - 1,
+    "block_dim_limit_z": 2**16 - 1,
+    "shared_memory_per_block": 48 * 2**10,
+    "shared_memory_per_block_optin": 163 * 2**10,
+    "shared_memory_per_core": 164 * 2**10,
+    "registers_per_core_limit": 2**16,
+    "registers_per_block_limit": 2**16,
+    "l2_cache_size": 40 * 2**20,
+    "memory_bandwidth": 2_039_040_000_000,
+    "device_memory_size": 85_100_068_864,
+    "driver_version": '"13.0.0"',
+    "runtime_version": '"13.0.0"',
+    "cuda_compute_capability": "{ major: 8 }",
+}
+# These only name or regroup memory. Every other instruction is counted as a kernel.
+_FREE = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast", "add-dependency"}
+_INSTRUCTION = re.compile(r"\s+(?:ROOT )?%\S+ = .*?[\])}] ([a-z][a-z-]*)\(")
+
+
+def optimised_text(function: Callable[[jax.Array], Any]) -> str:
+    """XLA's program for a function of a seed, after all its passes for the GPU."""
+    facts = " ".join(f"{name}: {value}" for name, value in _A100.items())
+    target = f'platform_name: "CUDA" device_description_str: "A100" gpu_device_info {{ {facts} }}'
+    [gpu] = topologies.get_topology_desc(
+        platform="cuda", target_config=target, topology="1x1x1"
+    ).devices
+    seed = jax.ShapeDtypeStruct((), "int32", sharding=jax.sharding.SingleDeviceSharding(gpu))
+    return jax.jit(function).lower(seed).compile().as_text()
+
+
+def generation(text: str) -> dict[str, int]:
+    """The kernels and host waits in one pass of the largest loop of known length.
+
+    An inner loop of known length counts once for each pass. One of unknown length, or a branch,
+    counts its kernels once, and is a wait. With no such outer loop, the largest loop is taken.
+    """
+    bodies: dict[str, list[tuple[str, str]]] = {}
+    for line in text.splitlines():
+        if heading := re.match(r"(?:ENTRY )?%(\S+) ", line):
+            body = bodies[heading[1]] = []
+        elif instruction := _INSTRUCTION.match(line):
+            body.append((instruction[1], line))
+
+    def passes(line: str) -> int | None:
+        known = re.search(r'"known_trip_count":\{"n":"(\d+)"', line)
+        return int(known[1]) if known else None
+
+    def once(line: str) -> collections.Counter[str]:
+        counts = collections.Counter(kernels=0, waits=0)
+        called = re.findall(r"(?:body|to_apply|_computations?)=\{?((?:%[^\s,}]+(?:, )?)+)", line)
+        if not passes(line):  # the host tests nothing in a loop of known length
+            called += re.findall(r"condition=(%[^\s,]+)", line)
+        for name in re.findall(r"%([^\s,]+)", " ".join(called)):
+            for kind, inner in bodies[name]:
+                if kind in ("while", "conditional", "call"):
+                    counts.update({k: n * (passes(inner) or 1) for k, n in once(inner).items()})
+                    counts["waits"] += kind != "call" and not passes(inner)
+                else:
+                    counts["kernels"] += kind not in _FREE
+        return counts
+
+    loops = [line for body in bodies.values() for kind, line in body if kind == "while"]
+    size = max(once(line)["kernels"] for line in loops)
+    stretches = [line for line in loops if passes(line) and 16 * once(line)["kernels"] > size / 2]
+    return dict(max(map(once, stretches or loops), key=lambda counts: counts["kernels"]))
+
+
+def ours(algorithm: str, problem: str = "rastrigin") -> Callable[[jax.Array], Any]:
+    f = jaxmh.problems.get(problem, DIM)
+    return lambda seed: jaxmh.minimize(f, algorithm=algorithm, runs=RUNS, seed=seed)
+
+
+def evosax(name: str) -> Callable[[jax.Array], Any]:
+    """The same work, with our default population, in evosax's own `scan`."""
+    from evosax import algorithms
+
+    f, size = jaxmh.problems.get("rastrigin", DIM), {"de": 50, "pso": 40, "cma-es": 14}[name]
+    kind = {"de": "DifferentialEvolution", "pso": "PSO", "cma-es": "CMA_ES"}[name]
+    strategy = getattr(algorithms, kind)(population_size=size, solution=jax.numpy.zeros(DIM))
+    settings = strategy.default_params
+
+    def step(state: Any, key: jax.Array) -> tuple[Any, None]:
+        asking, telling = jax.random.split(key)
+        x, state = strategy.ask(asking, state, settings)
+        return strategy.tell(telling, x, f(x), state, settings)[0], None
+
+    def run(key: jax.Array) -> jax.Array:
+        x = jax.random.uniform(key, (size, DIM), minval=-5, maxval=5)
+        state = strategy.init(key, *([x[0]] if name == "cma-es" else [x, f(x)]), settings)
+        return jax.lax.scan(step, state, jax.random.split(key, 16))[0].best_fitness
+
+    return lambda seed: jax.vmap(run)(jax.random.split(jax.random.key(seed), RUNS))
+
+
+def counted(search: Callable[..., Any], *names: str) -> dict[str, dict[str, int]]:
+    counts = {}
+    for precision in ("float64", "float32"):
+        with jax.enable_x64(precision == "float64"):
+            counts[precision] = generation(optimised_text(search(*names)))
+    return counts
+
+
+def write_page() -> None:
+    sys.path.insert(0, str(ROOT / "scripts"))
+    import markers
+
+    def cell(counts: dict[str, dict[str, int]], what: str) -> str:
+        return " / ".join(dict.fromkeys(str(count[what] or "none") for count in counts.values()))
+
+    lines = [
+        "| algorithm | kernels | host waits | evosax's kernels | evosax's waits |",
+        "| --- |" + " ---: |" * 4,
+    ]
+    for name in jaxmh.algorithms.names():
+        both = [
+            counted(ours, name),
+            *([counted(evosax, name)] if name in ("de", "pso", "cma-es") else []),
+        ]
+        cells = [cell(counts, what) for counts in both for what in ("kernels", "waits")]
+        lines.append(f"| {name} | {' | '.join([*cells, '', ''][:4])} |")
+        print(lines[-1], flush=True)
+    markers.fill(ROOT / "docs" / "devices.md", {"counts": "\n".join([*lines, ""])})
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="ALGORITHM[:PROBLEM]")
+    parser.add_argument("--page", action="store_true", help="rewrite the table in docs/devices.md")
+    options = parser.parse_args()
+    for case in options.cases:
+        print(json.dumps({case: counted(ours, *case.split(":"))}), flush=True)
+    if options.page:
+        write_page()
