@@ -34,7 +34,7 @@ from jaxmh.algorithms.swarm.spy import Spy
 from jaxmh.algorithms.swarm.wsa import WSA
 from jaxmh.algorithms.swarm.zoa import ZOA
 from jaxmh.core.algorithm import Algorithm
-from jaxmh.core.checks import PACKAGE, look_up
+from jaxmh.core.checks import look_up
 from jaxmh.core.settings import held_by
 
 CLASSES: dict[str, type[Algorithm]] = {
@@ -65,11 +65,6 @@ CLASSES: dict[str, type[Algorithm]] = {
     "random-search": RandomSearch,
 }
 
-# Where the methods that `dataclasses` adds to a class say that they come from.
-_GENERATED = {
-    method.__code__.co_filename for method in vars(DE).values() if inspect.isfunction(method)
-}
-
 
 def names() -> list[str]:
     """The name of every algorithm."""
@@ -94,14 +89,9 @@ def name_of(algorithm: Algorithm) -> str:
 
 
 def is_built_in(algorithm: Algorithm) -> bool:
-    """Whether this package's source holds all its code: no subclass, and no method patched in."""
-    methods = (m for base in type(algorithm).__mro__ for m in vars(base).values())
-    files = {method.__code__.co_filename for method in methods if inspect.isfunction(method)}
-    return (
-        type(algorithm) in CLASSES.values()
-        and all(file.startswith(PACKAGE) for file in files - _GENERATED)
-        and all(is_built_in(part) for v in algorithm.settings().values() for part in held_by(v))
-    )
+    """Whether it, and every algorithm that it holds, is of a class in the catalogue."""
+    held = (part for value in algorithm.settings().values() for part in held_by(value))
+    return type(algorithm) in CLASSES.values() and all(map(is_built_in, held))
 
 
 def described(algorithm: Algorithm) -> dict[str, Any]:

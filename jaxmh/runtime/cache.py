@@ -21,22 +21,6 @@ MOST_BYTES, MOST_FILES = 500 * 2**20, 2_000
 _SUFFIX = ".program"
 
 
-def _source_digest() -> str | None:
-    """Of all the code behind a built-in algorithm's steps; None if the source is not there."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    layers = ("core", "algorithms", "search", "runtime")
-    files = sorted(file for layer in layers for file in (package / layer).rglob("*.py"))
-    try:
-        for file in files:
-            digest.update(file.read_bytes())
-    except OSError:
-        return None
-    return digest.hexdigest() if files else None
-
-
-SOURCE = _source_digest()  # now, because the files may be edited after they are imported
-
-
 @functools.cache
 def _toolchain() -> str:
     """Machine code made for one processor may not run on another that shares the home folder."""

@@ -17,7 +17,7 @@ from typing import Any
 import jax
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
-from jaxmh.runtime import cache
+from jaxmh.runtime import cache, source
 
 # What JAX 0.12 does on a CPU by itself, 0.10 must be asked for. Of its two code generators the
 # older compiles in half the time, and its code is no slower.
@@ -163,8 +163,8 @@ class Programs:
 
     def _new(self, device: Any, built_in: bool, *known: Any) -> Program:
         leaves, structure, static, _ = known
-        name = self._function.__qualname__, cache.SOURCE, options(device), known
-        key = cache.key(device, *name) if built_in and cache.SOURCE else None
+        code = source.name() if built_in else None
+        key = code and cache.key(device, code, self._function.__qualname__, options(device), known)
         # A new object, since JAX keeps what it makes of a function for as long as that lives.
         function = functools.partial(self._function, **dict(static))
         return Program(function, structure.unflatten(leaves), device, key)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxmh.core.checks import warn
+from jaxmh.core.checks import is_traced, warn
 from jaxmh.core.space import Space
 from jaxmh.search.objective import Objective
 from jaxmh.search.polish import descended
@@ -49,9 +49,12 @@ def warn_unless_converged(space: Space, objective: Objective, found: Found, meas
     """It can tell only under plain differentiation: `jit` and `vmap` hide the numbers."""
     leaves, structure = jax.tree.flatten((space, objective, found))
     known = [a.to_concrete_value() if isinstance(a, jax.core.Tracer) else a for a in leaves]
-    if any(leaf is None for leaf in known):
+    if not is_traced(space, objective) or any(leaf is None for leaf in known):
         return
-    distance = np.max(np.asarray(measure(*jax.tree.unflatten(structure, known))))
+    try:
+        distance = np.max(np.asarray(measure(*jax.tree.unflatten(structure, known))))
+    except (ValueError, TypeError, NotImplementedError):
+        return  # it has no derivative in x, which the derivative of `fun` does not need
     if distance > max(1e-4, np.sqrt(np.finfo(space.dtype).eps)):
         warn(
             f"the search has not converged: a local descent moves x by {distance:.1g} box widths, "

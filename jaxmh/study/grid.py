@@ -155,6 +155,12 @@ def _budget(levels: list[Options], dim: int, protocol: Protocol) -> int:
     return protocol.budget(dim)
 
 
+def _was_corrected(recipe: dict[str, Any]) -> bool:
+    """Whether an earlier release gave wrong results under this recipe, which must not be reused."""
+    rounded = recipe["precision"] == "float32" and recipe["problem"]["options"].get("blackbox")
+    return bool(rounded) or recipe["algorithm"]["name"] == "nl-shade-rsp"
+
+
 def _cell(study: Study, algorithm: _Variant, problem: _Variant) -> Cell:
     levels, dim = [algorithm.entry, problem.entry, study], problem.part["dim"]
     protocol = protocol_of(problem.part["name"]) or _NO_SUITE
@@ -181,6 +187,8 @@ def _cell(study: Study, algorithm: _Variant, problem: _Variant) -> Cell:
         "precision": study.precision,
         "jaxmh": VERSION,
     }
+    if _was_corrected(recipe):
+        recipe["revision"] = 2
     return Cell(algorithm.label, problem.label, recipe)
 
 

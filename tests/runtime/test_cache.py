@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from jaxmh import minimize
-from jaxmh.algorithms import DE, JSO, catalogue
-from jaxmh.runtime import cache
+from jaxmh.algorithms import DE, JSO, catalogue, operators
+from jaxmh.runtime import cache, source
 
 SEARCHES = """
 import json, sys, jax, jaxmh
@@ -90,11 +90,19 @@ def test_objectives_that_look_alike_are_told_apart(folder):
     assert least(lambda x, a, b: x[0] + b, args=(1.0, 2.0)) == 2.5
 
 
-def test_only_unchanged_built_in_algorithms_are_found_by_name(monkeypatch):
+def test_only_built_in_algorithms_are_found_by_name():
     assert all(catalogue.is_built_in(catalogue.get(name)) for name in catalogue.names())
     assert not catalogue.is_built_in(type("DE", (DE,), {})())
-    monkeypatch.setattr(JSO, "_pull", lambda *_: 1)
-    assert not catalogue.is_built_in(JSO())
+
+
+@pytest.mark.parametrize(("owner", "attribute"), [(JSO, "propose"), (operators, "rounded")])
+def test_nothing_is_found_by_name_once_the_code_has_been_patched(owner, attribute, monkeypatch):
+    monkeypatch.setattr(source, "_name", "digest")
+    assert source.name() == "digest"
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, attribute, lambda *_: 1)
+        assert source.name() is None
+    assert source.name() is None
 
 
 @pytest.mark.parametrize(("limit", "value"), [("MOST_FILES", 2), ("MOST_BYTES", 100)])

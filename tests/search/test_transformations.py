@@ -131,6 +131,14 @@ def test_a_gradient_before_convergence_warns(runs):
         gradient(bounds=np.array([(-5, 0.2), (-5, 5), (-5, 5)]))
 
 
+def test_the_gradient_of_fun_needs_no_derivative_in_x():
+    def f(x, t):
+        return jax.pure_callback(np.abs, x[0], x[0], vmap_method="expand_dims") + t**2
+
+    search = lambda t: minimize(f, [(-1, 1)], args=(t,), algorithm="de", budget=60).fun  # noqa: E731
+    assert jax.grad(search)(1.5) == 3
+
+
 def test_the_projected_gradient_tells_how_far_a_search_has_converged():
     rough = solve(THETA, polish=False, budget=100, runs=3)
     slopes = np.abs(rough.x @ A - THETA).max(axis=1)

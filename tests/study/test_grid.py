@@ -16,6 +16,7 @@ population = [20, 40]
 name = "sphere"
 dim = [2, 3]
 """
+RELEASED_KEYS = ("088b0259187c91da995ae217", "91afc74f7d4df677c8a38cd5")
 
 
 def cells(folder, content):
@@ -29,6 +30,12 @@ def test_sweeps_expand_and_name_themselves(tmp_path):
     assert found == [
         (f"Spy, small (population={n})", dim, 5_000) for dim in (2, 3) for n in (20, 40)
     ]
+
+
+def test_only_corrected_results_are_kept_apart_from_those_of_the_first_release(tmp_path):
+    text = 'algorithms = ["de", "nl-shade-rsp"]\nproblems = [{name = "sphere", dim = 2}]'
+    keys = [cell.key for cell in cells(tmp_path, text)]
+    assert [key in RELEASED_KEYS for key in keys] == [True, False]
 
 
 def test_bare_names_will_do(tmp_path):

@@ -56,17 +56,22 @@ def _lead(means: pd.DataFrame, rivals: list[str]) -> Outcome:
     return wins.min() > len(means) / 2, f"wins out of {len(means)}: {counts}"
 
 
+def _gained(before: pd.Series, after: pd.Series) -> pd.Series:
+    halved, doubled = after.abs() <= before.abs() / 2, after.abs() >= 2 * before.abs()
+    return (after < before) & (halved | doubled)
+
+
 def _no_gain(means: pd.DataFrame, setting: str, low: int, high: int) -> Outcome:
     """The paper names no test, but each gain that it marks is a change by a factor of 2 or more."""
     names = [f"WSA, {setting}={value}" for value in (low, high)]
     before, after = (complete(means, names)[name] for name in names)
     if before.empty:
         return NOT_RUN
-    gained = (after < before) & (
-        (after.abs() <= before.abs() / 2) | (after.abs() >= 2 * before.abs())
-    )
+    gained, printed = _gained(before, after), _gained(before.round(4), after.round(4))
     listed = ", ".join(problem.removeprefix("wsa/") for problem, _ in before.index[gained])
     evidence = f"a gain by a factor of 2 or more on {gained.sum()} of {len(gained)}: {listed}"
+    if printed.sum() != gained.sum():
+        evidence += f"; on {printed.sum()} at the paper's four decimals"
     return gained.mean() <= _ALMOST_NONE, evidence.removesuffix(": ")
 
 
