@@ -108,8 +108,8 @@ def once_compiled(case: Case) -> list[float]:
 
         for process in both:
             process.stdout.readline()  # it has compiled
-        turns = [[*map(seconds, both)] for _ in range(2)]
-        while sum(map(sum, turns)) < 2.5:
+        turns = [[*map(seconds, both)] for _ in range(3)]
+        while sum(map(sum, turns)) < 2:
             turns.append([*map(seconds, both)])
     now, before = map(min, zip(*turns, strict=True))
     return [now / before]

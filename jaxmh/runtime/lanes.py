@@ -56,32 +56,34 @@ def _steps(task: Task, size: int, device: Any) -> Steps:
     return Steps(task, size if size > 1 else None, device)
 
 
-def _affordable_chunk(task: Task, runs: int, most: int, on: list[Any], short: bool) -> int:
+def _affordable(task: Task, runs: int, most: int, on: list[Any], short: bool) -> Steps:
+    """The programs for a chunk of at most `most` runs that fits in memory."""
     hot_bytes = task.algorithm._rows_at_once() * memory.size_of(task.space.lower)
     # Traced at the size that memory will most likely allow, so that the trace is used again.
     likely = min(most, chunk_size(runs, hot_bytes, hot_bytes, on, short))
-    states = _steps(task, likely, on[0]).init.returns
+    programs = _steps(task, likely, on[0])
+    states = programs.init.returns
     state_bytes = memory.size_of(states) // likely
     result_bytes = memory.size_of((states.tally, states.records)) // likely
     memory.require(3 * runs * result_bytes, f"the results of {runs:,} runs")
     memory.require(4 * state_bytes, "one run", memory.device_limit(on[0]))
-    return min(most, chunk_size(runs, hot_bytes, state_bytes, on, short))
+    size = min(most, chunk_size(runs, hot_bytes, state_bytes, on, short))
+    return programs if size == likely else _steps(task, size, on[0])
 
 
-def _plan(task: Task, runs: int, on: list[Any], traced: bool) -> tuple[int, bool]:
-    """The size of a chunk, and whether to step it. Only sizes decide, so a call has one result."""
+def _plan(task: Task, runs: int, on: list[Any], traced: bool) -> tuple[Steps, bool]:
+    """A chunk's programs, and whether to step them. Only sizes decide, so a call has one result."""
     if not traced:
-        return _affordable_chunk(task, runs, 1, on, short=True), True
+        return _affordable(task, runs, 1, on, short=True), True
     coordinates = runs * int(task.budget) * task.space.dim
     if on[0].platform == "cpu" and coordinates < MOST_STEPPED_COORDINATES:
-        size = _affordable_chunk(task, runs, runs, on, short=True)
-        programs = _steps(task, size, on[0])
+        programs = _affordable(task, runs, runs, on, short=True)
         rows = min(programs.asks[0].returns.x.shape[-2], task.algorithm.population)
-        batches = -(-runs // size) * len(programs.asks) * int(task.budget) / rows
+        batches = -(-runs // (programs.runs or 1)) * len(programs.asks) * int(task.budget) / rows
         # Each batch also copies the state, and a megabyte of that costs as much as the calls.
         if batches * (1 + memory.size_of(programs.init.returns) / 1e6) <= MOST_STEPPED_BATCHES:
-            return size, True
-    return _affordable_chunk(task, runs, runs, on, short=False), False
+            return programs, True
+    return _affordable(task, runs, runs, on, short=False), False
 
 
 class _Lane:
@@ -141,14 +143,13 @@ def run(
 ) -> None:
     """Carry out these runs, which are the last of `runs.stop`."""
     on, traced = devices(), isinstance(objective, Objective)
-    size, short = _plan(task, runs.stop, on, traced)
+    programs, short = _plan(task, runs.stop, on, traced)
+    size = programs.runs or 1
     waiting, stop, threads = runs[::size], threading.Event(), threads or cores()
     if not traced or jax.config.values["jax_disable_jit"]:
         on, threads = on[:1], 1
-    lanes = [
-        _Lane(_steps(task, size, device), objective, short, threads if len(on) == 1 else 1)
-        for device in on[: len(waiting)]
-    ]
+    each = [programs, *(_steps(task, size, device) for device in on[1 : len(waiting)])]
+    lanes = [_Lane(steps, objective, short, threads if len(on) == 1 else 1) for steps in each]
     if is_one_cpu(on) and not short:
         lanes *= min(threads, len(waiting))
 
@@ -166,12 +167,8 @@ def run(
 
         # The last chunk repeats the last run, so that every chunk has the shape that was compiled.
         numbers = np.arange(first, first + size).clip(max=runs.stop - 1).astype(np.int32)
-        lane.run(
-            Turn.first(lane.steps, key, numbers if size > 1 else numbers[0]),
-            tell,
-            kept,
-            listeners.see,
-        )
+        begun = Turn.first(lane.steps, key, numbers if size > 1 else numbers[0])
+        lane.run(begun, tell, kept, listeners.see)
 
     def work(lane: _Lane, first: int | None) -> None:
         while first is not None and not stop.is_set():

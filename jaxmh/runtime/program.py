@@ -142,9 +142,11 @@ def _entry(key: str | None) -> Any:
     return None
 
 
+_affects_code = functools.cache(lambda setting: not _NO_EFFECT_ON_CODE.search(setting))
+
+
 def _settings() -> str:
-    values = jax.config.values
-    return repr([item for item in sorted(values.items()) if not _NO_EFFECT_ON_CODE.search(item[0])])
+    return repr([item for item in sorted(jax.config.values.items()) if _affects_code(item[0])])
 
 
 class Programs:

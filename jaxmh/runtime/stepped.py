@@ -58,12 +58,11 @@ class Steps:
     """
 
     def __init__(self, task: Task, runs: int | None = None, device: Any = None) -> None:
-        self.task, self.device, self._runs = task, device or devices()[0], runs
-        with self._precision():
-            self.bare = jax.device_put(task.bare(), self.device)
+        self.task, self.device, self.runs = task, device or devices()[0], runs
         self._where = {"device": self.device, "built_in": is_built_in(task.algorithm)}
         numbers, key = np.zeros(runs or (), np.int32), np.zeros(2, np.uint32)
         with self._precision():
+            self.bare = jax.device_put(task.bare(), self.device)
             self.begin = _BEGIN(self.bare, task.x0, key, numbers, **self._where)
         seed, batch = self.begin.returns
         self.init = self._program(_INIT, seed, batch, self._values(batch))
@@ -71,7 +70,7 @@ class Steps:
 
     def _program(self, programs: Programs, *takes: Any, **static: Any) -> Program:
         with self._precision():
-            return programs(self.bare, *takes, many=self._runs is not None, **self._where, **static)
+            return programs(self.bare, *takes, many=self.runs is not None, **self._where, **static)
 
     def _precision(self) -> Any:
         """The task's precision, which need not be the caller's."""
@@ -96,7 +95,7 @@ class Steps:
         ]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Steps, (jax.device_get(self.task), self._runs)
+        return Steps, (jax.device_get(self.task), self.runs)
 
 
 class Turn:
@@ -112,7 +111,7 @@ class Turn:
     @classmethod
     def first(cls, steps: Steps, key: Any, runs: Any) -> "Turn":
         """The runs with these numbers, waiting for their first population."""
-        seed, batch = steps.begin(steps.bare, steps.task.x0, key, runs)
+        seed, batch = steps.begin(steps.bare, steps.task.x0, np.asarray(key), runs)
         return cls(steps, seed, None, batch=batch)
 
     @_lazy
@@ -158,8 +157,7 @@ class Turn:
     @_lazy
     def is_active(self) -> bool:
         """Whether any run may evaluate more."""
-        counts = jax.device_get(self.state._replace(inner=None, records=None))
-        return bool(steps.active(self.steps.task, counts).any())
+        return bool(steps.active(self.steps.task, self.state, np.asarray).any())
 
     def found(self) -> Found:
         """What the runs have found so far."""

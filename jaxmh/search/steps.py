@@ -73,9 +73,10 @@ def run_seed(key: Array, run: Any) -> Array:
     return Random.from_words(key).fork(run).seed
 
 
-def active(task: Task, state: State) -> Array:
-    """Whether the run may evaluate more."""
-    return (state.tally.nfev < task.budget) & (state.tally.reached_at == 0) & ~state.stopped
+def active(task: Task, state: State, read: Callable[[Array], Any] = jnp.asarray) -> Array:
+    """Whether the run may evaluate more. On the host, `read` it with NumPy."""
+    nfev, reached_at, stopped = map(read, (state.tally.nfev, state.tally.reached_at, state.stopped))
+    return (nfev < task.budget) & (reached_at == 0) & ~stopped
 
 
 def _view(task: Task, tally: Tally, iteration: Array) -> Run:
