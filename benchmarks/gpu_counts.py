@@ -60,7 +60,8 @@ def optimised_text(function: Callable[[jax.Array], Any]) -> str:
         platform="cuda", target_config=target, topology="1x1x1"
     ).devices
     seed = jax.ShapeDtypeStruct((), "int32", sharding=jax.sharding.SingleDeviceSharding(gpu))
-    return jax.jit(function).lower(seed).compile().as_text()
+    quickly = {"xla_gpu_disable_gpuasm_optimizations": True}  # the kernels are chosen before that
+    return jax.jit(function).lower(seed).compile(quickly).as_text()
 
 
 def generation(text: str) -> dict[str, int]:

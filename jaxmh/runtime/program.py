@@ -31,6 +31,7 @@ _LEVEL = "xla_backend_optimization_level"
 
 # JAX's settings are all part of a program's key, but for those that cannot change its code.
 _NO_EFFECT_ON_CODE = re.compile("_log|cache|traceback|default_device|pprint")
+_from_jaxs_cache = threading.local()
 _TRACING = threading.RLock()  # so that two threads do not make the same program
 
 
@@ -108,6 +109,7 @@ class Program:
         )
 
     def _compile(self, lowered: Any, shapes: Any) -> Any:
+        _listen_for_hits()
         with jax.enable_x64(self._x64):
             try:
                 compiled = lowered.compile(options(self._device))
@@ -116,7 +118,8 @@ class Program:
                 if "opt-barrier" not in str(error):
                     raise
                 compiled = lowered.compile(options(self._device, barriers=False))
-        if self._key is not None and cache.is_on():
+        # An executable that JAX loaded from its own cache serialises without its code.
+        if self._key is not None and cache.is_on() and not vars(_from_jaxs_cache):
             with contextlib.suppress(Exception):  # not every program can be serialised
                 cache.save(self._key, pickle.dumps((shapes, serialize(compiled)[0])))
         return compiled
@@ -132,6 +135,17 @@ class Program:
             return self.ready()(*arguments)
         with jax.enable_x64(self._x64):
             return self.ready()(*arguments)
+
+
+@functools.cache
+def _listen_for_hits() -> None:
+    """Mark the thread on which JAX finds a program in its own cache, if the user has set one."""
+
+    def note(event: str, **_: Any) -> None:
+        if event.endswith("compilation_cache/cache_hits"):
+            _from_jaxs_cache.hit = True
+
+    jax.monitoring.register_event_listener(note)
 
 
 def _entry(key: str | None) -> Any:

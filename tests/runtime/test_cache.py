@@ -65,6 +65,13 @@ def test_a_new_process_reuses_mends_and_is_never_served_stale(tmp_path):
     assert in_a_new_process("off")[0]["fun"] == built_in["fun"]
 
 
+def test_a_program_from_jaxs_own_cache_does_not_spoil_ours(tmp_path):
+    theirs = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax")}
+    theirs["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+    found = [in_a_new_process(tmp_path / ours, **theirs)[0]["fun"] for ours in "abb"]
+    assert len(set(found)) == 1
+
+
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("JAXMH_CACHE", str(tmp_path))
