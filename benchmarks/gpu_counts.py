@@ -59,7 +59,7 @@ def optimised_text(function: Callable[[jax.Array], Any]) -> str:
     [gpu] = topologies.get_topology_desc(
         platform="cuda", target_config=target, topology="1x1x1"
     ).devices
-    seed = jax.ShapeDtypeStruct((), "int32", sharding=jax.sharding.SingleDeviceSharding(gpu))
+    seed = jax.ShapeDtypeStruct((), "int32", sharding=jax.sharding.make_single_device_sharding(gpu))
     quickly = {"xla_gpu_disable_gpuasm_optimizations": True}  # the kernels are chosen before that
     return jax.jit(function).lower(seed).compile(quickly).as_text()
 

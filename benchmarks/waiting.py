@@ -21,7 +21,7 @@ def _figures(bench: Bench, case: Case, turns: int = 1) -> list[list[tuple[float,
 
 
 def _spread(values: Sequence[float]) -> str:
-    text = f"{median(values):.3g}"
+    text = f"{median(values):.3g}" if median(values) < 1_000 else f"{median(values):,.0f}"
     return text if len(values) == 1 else f"{text} ({min(values):.3g} to {max(values):.3g})"
 
 
@@ -43,7 +43,7 @@ def one_search(bench: Bench) -> Iterator[Block]:
         "The first call of a new process, on another objective",
         "An edited objective",
         "The same call again",
-        "SciPy's `differential_evolution`, on the function in NumPy",
+        "SciPy's differential evolution, on the function in NumPy",
     ]
     yield _table(bench, "seconds", names, Case("one_search"), turns=5)
 

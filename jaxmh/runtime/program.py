@@ -6,6 +6,7 @@ traced and lowered first, and found by that text, so an edit can never be served
 
 import contextlib
 import functools
+import hashlib
 import os
 import pickle
 import re
@@ -15,7 +16,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
+import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
+from jax.interpreters.partial_eval import dce_jaxpr
 
 from jaxmh.runtime import cache, source
 
@@ -70,11 +73,10 @@ class Program:
         self.returns = shapes_of(self._trace().out_info) if self._entry is None else self._entry[0]
 
     def _trace(self) -> Any:
-        on = jax.sharding.SingleDeviceSharding(self._device)
+        on = jax.sharding.make_single_device_sharding(self._device)
         takes = jax.tree.map(lambda shape: shape.update(sharding=on), self._takes)
         with jax.disable_jit(False), jax.set_mesh(None):
-            # All arguments are kept, or one text could stand for programs that use different ones.
-            self._traced = self._traced or jax.jit(self._function, keep_unused=True).trace(*takes)
+            self._traced = self._traced or jax.jit(self._function).trace(*takes)
         return self._traced
 
     def prepare(self) -> "Program":
@@ -99,14 +101,29 @@ class Program:
     def _compiling(self) -> "Future[Any]":
         lowered, named = self._trace().lower(), self._key is not None
         if not named and cache.is_on():
-            text = lowered.as_text()
-            if "callback" not in text:  # the text does not say which Python function is called
-                self._key = cache.key(self._device, options(self._device), _settings(), text)
-                self._entry = _entry(self._key)
+            self._key = self._key_by_content(lowered)
+            self._entry = _entry(self._key)
         pool = ThreadPoolExecutor(1)  # it ends with its one job
         return self._loaded() or pool.submit(
             self._compile, lowered, self.returns if named else None
         )
+
+    def _key_by_content(self, lowered: Any) -> str | None:
+        """From its text, and all that the text leaves out; None if that cannot be known."""
+        text, jaxpr = lowered.as_text(), self._trace().jaxpr.jaxpr
+        if "callback" in text:  # the text does not say which Python function is called
+            return None
+        try:
+            # Newer JAX keeps large constants out of the text, but stores them with the executable.
+            constants = [np.asarray(constant) for constant in lowered._lowering.const_args]
+        except (AttributeError, TypeError):
+            return None
+        if sum(constant.nbytes for constant in constants) > cache.MOST_BYTES // 20:
+            return None
+        digests = [hashlib.sha256(constant.tobytes()).digest() for constant in constants]
+        used = dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars))[1]  # the text has only these arguments
+        code = text, digests, jax.tree.leaves(self._takes), used
+        return cache.key(self._device, options(self._device), _settings(), code)
 
     def _compile(self, lowered: Any, shapes: Any) -> Any:
         _listen_for_hits()

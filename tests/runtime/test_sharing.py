@@ -15,6 +15,7 @@ import jaxmh
 from jaxmh import AskTell, Box, minimize
 from jaxmh.algorithms import DE, Algorithm
 from jaxmh.runtime import blocks, lanes
+from jaxmh.runtime.program import Programs
 from tests.test_released import BOUNDS, OPTIONS, valley
 
 
@@ -113,6 +114,19 @@ def test_old_objectives_are_freed(way):
         data = np.ones(4)
     gc.collect()
     assert first() is None
+
+
+def test_old_executables_are_freed(monkeypatch):
+    monkeypatch.setattr(blocks, "_VALUES", Programs(blocks._values, kept=2))
+
+    def executables_after(centres):
+        for centre in centres:
+            minimize(lambda x, centre=centre: x[0] - centre, BOUNDS, algorithm="de", budget=1)
+        gc.collect()
+        return len(jax.devices()[0].client.live_executables())
+
+    before = executables_after([0.1, 0.2])
+    assert executables_after([0.3, 0.4, 0.5]) <= before
 
 
 class Alternating(Algorithm):
