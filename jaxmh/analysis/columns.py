@@ -52,11 +52,15 @@ def _is_a_factor(column: pd.Series, groups: list[pd.Series]) -> bool:
     return bool(column.nunique() <= 1.5 * counts.max())
 
 
-def _is_a_history(runs: pd.DataFrame, groups: list[pd.Series]) -> bool:
-    """Whether, in every cell, the result only improves as the evaluations rise."""
-    outcome = runs["error"].fillna(runs["value"])
-    more, gain = runs["nfev"].groupby(groups).diff().dropna(), outcome.groupby(groups).diff()
-    return bool((more > 0).all() and not (gain > 0).any())
+def _are_checkpoints(runs: pd.DataFrame, groups: list[pd.Series]) -> bool:
+    """Whether the evaluations mark stages of a run, and not where each of several runs ended."""
+    nfev, outcome = runs["nfev"], runs["error"].fillna(runs["value"])
+    more, change = nfev.groupby(groups).diff().dropna(), outcome.groupby(groups).diff()
+    only_improves = (more > 0).all() and not (change > 0).any()
+    # Or each cell has each of a few recurring counts equally often.
+    stages, rows = nfev.groupby(groups).transform("nunique"), nfev.groupby(groups).transform("size")
+    balanced = (stages > 1) & (nfev.groupby([*groups, nfev]).transform("size") * stages == rows)
+    return bool(only_improves or (balanced.all() and nfev.duplicated(keep=False).all()))
 
 
 def independent_runs(
@@ -85,7 +89,7 @@ def independent_runs(
         if numbered and not runs.duplicated([*CELL, "run", "nfev"]).any():
             say("each run has rows at several numbers of evaluations; its last was taken.")
             return runs.loc[runs["nfev"].groupby(run).idxmax().sort_values()]
-        if not numbered and (_is_a_factor(runs["nfev"], run) or _is_a_history(runs, run)):
+        if not numbered and _are_checkpoints(runs, run):
             raise ValueError(_not_runs("evaluations", runs["nfev"].astype("Int64"), numbered))
     if numbered and repeats.any():
         line = repeats.idxmax()

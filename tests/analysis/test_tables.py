@@ -80,6 +80,13 @@ def test_what_is_ambiguous_or_wrong_is_named(tmp_path, saved, message):
         read(tmp_path, saved)
 
 
+def test_runs_that_ended_early_are_told_from_checkpoints(tmp_path):
+    header = "algorithm,problem,evaluations,error\n"
+    assert len(read(tmp_path, header + "A,f,2000,1\nA,f,2000,2\nB,f,2000,3\nB,f,1500,0\n")) == 4
+    with pytest.raises(ValueError, match="'evaluations'"):
+        read(tmp_path, header + "A,f,10,9\nA,f,99,1\nA,f,10,8\nA,f,99,2\n")
+
+
 @pytest.mark.parametrize("header", ["D", "Dimensions", "n_dim", "DIMS"])
 def test_a_dimension_under_another_name_is_not_pooled(tmp_path, header):
     runs = read(tmp_path, f"algorithm,problem,{header},error\nA,f,10,1\nA,f,30,9\n")
