@@ -60,6 +60,13 @@ def shapes_of(tree: Any) -> Any:
     return jax.tree.map(shape, tree)
 
 
+def _no_mesh() -> Any:
+    """A program has one device. Unsetting a mesh that is not set would make JAX trace afresh."""
+    return (
+        contextlib.nullcontext() if jax.sharding.get_abstract_mesh().empty else jax.set_mesh(None)
+    )
+
+
 class Program:
     """One function for one set of shapes on one device. `returns` has the shapes of its output."""
 
@@ -75,13 +82,13 @@ class Program:
     def _trace(self) -> Any:
         on = jax.sharding.make_single_device_sharding(self._device)
         takes = jax.tree.map(lambda shape: shape.update(sharding=on), self._takes)
-        with jax.disable_jit(False), jax.set_mesh(None):
+        with jax.disable_jit(False), _no_mesh():
             self._traced = self._traced or jax.jit(self._function).trace(*takes)
         return self._traced
 
     def prepare(self) -> "Program":
         """Load it, or else begin to compile it on another thread, while the caller traces more."""
-        with _TRACING, jax.enable_x64(self._x64), jax.set_mesh(None):
+        with _TRACING, jax.enable_x64(self._x64), _no_mesh():
             if self._executable is None and self._ready is None:
                 self._executable = self._loaded() or self._compiling()
                 self._entry = self._traced = None

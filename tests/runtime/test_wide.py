@@ -21,8 +21,8 @@ from jaxmh.runtime import lanes
 from tests.test_released import BOUNDS, FILES, OPTIONS, RELEASED, ending, history, told, valley
 
 NAMES = jaxmh.algorithms.names()
-# These have code of their own for the wide form. The others share theirs with DE.
-DISTINCT = ("de", "jso", "cma-es", "sno", "l-srtde")
+# Between them, these use nearly all the wide operations. The others are among the slow tests.
+DISTINCT = ("de", "jso", "cma-es", "l-srtde")
 EACH = [name if name in DISTINCT else pytest.param(name, marks=pytest.mark.slow) for name in NAMES]
 
 

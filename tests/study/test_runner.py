@@ -145,7 +145,8 @@ def test_any_cell_is_replayed_by_minimize(tmp_path):
     )
     table = pd.read_csv(tmp_path / "runs.csv")
     assert list(table)[:7] == ["algorithm", "problem", "dim", "run", "value", "error", "nfev"]
-    assert np.array_equal(jaxmh.analysis.read_table(tmp_path / "runs.csv")["value"], replay.fun)
+    with pytest.warns(UserWarning, match="ignored"):
+        assert np.array_equal(jaxmh.analysis.read_table(tmp_path / "runs.csv")["value"], replay.fun)
     assert (recipe["precision"], about["device"], about["versions"]["jaxmh"]) == (
         "float64",
         "cpu",
