@@ -1,6 +1,8 @@
 """The adaptive DE family, CMA-ES and SNO: machinery by hand, and runs against others'."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import jax
@@ -158,6 +160,17 @@ def test_cma_es_has_the_constants_and_the_pace_of_the_cma_package():
     counts = [peer(seed).optimize(ellipsoid).countevals for seed in (1, 2, 3)]
     r = minimize(ellipsoid, [(-5, 5)] * 10, algorithm="cma-es", budget=20_000, runs=9, target=1e-8)
     assert np.median(r.nfev) == pytest.approx(np.median(counts), rel=0.25)
+
+
+MANY_FACTORS = """
+import jaxmh
+r = jaxmh.minimize(lambda x: x @ x, [(-5, 5)] * 30, algorithm="cma-es", budget=400, runs=1_024)
+print(r.fun.size)
+"""
+
+
+def test_lanes_that_factor_matrices_do_not_wait_for_each_other():
+    assert int(subprocess.check_output([sys.executable, "-c", MANY_FACTORS], timeout=300)) == 1_024
 
 
 def test_cma_es_finds_an_optimum_on_a_bound_and_restarts_out_of_local_ones():

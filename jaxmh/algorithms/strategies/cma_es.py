@@ -5,12 +5,12 @@ from typing import Annotated, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxmh.algorithms.operators import for_live_rows
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Run, Trial
 from jaxmh.core.fast.loops import over_rows, rarely
-from jaxmh.core.fast.maths import dot, total
+from jaxmh.core.fast.maths import cholesky, dot, total
 from jaxmh.core.fast.ranking import leading_order
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Range
@@ -189,7 +189,7 @@ def _adapted(g: Gaussian, z: Array, ranking: Array) -> Gaussian:
         mean=g.mean + g.step * y_mean,
         step=jnp.minimum(step, widest),
         covariance=covariance,
-        factor=lax.linalg.cholesky(covariance),
+        factor=cholesky(covariance),
         step_path=step_path,
         shape_path=shape_path,
         age=age,

@@ -102,6 +102,16 @@ def dot(a: ArrayLike, b: ArrayLike) -> Array:
     return jnp.matmul(a, b, precision="highest")
 
 
+def cholesky(matrix: Array) -> Array:
+    """The lower factor. On a CPU each run has a call of its own.
+
+    JAX shares a batch of them among XLA's threads and waits for those. If searches on other lanes
+    hold all the threads and do the same, they wait for ever.
+    """
+    one_by_one = jax.custom_batching.sequential_vmap(lambda m: lax.linalg.cholesky(m))
+    return lax.linalg.cholesky(matrix) if is_wide() else one_by_one(matrix)
+
+
 def total(x: Array) -> Array:
     """The sum over the last axis.
 
