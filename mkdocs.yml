@@ -36,6 +36,7 @@ nav:
       - problems.md
   - Research:
       - a-paper.md
+      - changing-an-algorithm.md
       - writing-an-algorithm.md
       - studies.md
       - analysis.md

@@ -1,6 +1,7 @@
 """What jaxmh itself costs: each algorithm, the functions, growth, cores, and the first call."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import geometric_mean, median
 
 import plan
@@ -39,6 +40,22 @@ def sno(bench: Bench) -> Iterator[Block]:
         rows[-1] += [turns[0].compiling for turns in both]
     header = ["on", "L-SHADE, ns", "SNO, ns", "L-SHADE's compiling, s", "SNO's compiling, s"]
     yield Table("", header, rows)
+
+
+def own_mutation(bench: Bench) -> Iterator[Block]:
+    yield (
+        "The speed of L-SHADE with each of two mutations that use only public names, as a share of "
+        "its speed with its own. It makes 51 runs of 3,000·D evaluations of Sphere."
+    )
+    rows, names = [], ("toward-mean", "jittered")
+    for case in plan.OWN_MUTATION:
+        for setup in bench.setups:
+            sides = [Side(setup, "with_jaxmh", replace(case, mutation=m)) for m in ("", *names)]
+            own, *others = bench.in_turn(sides, plan.TURNS)
+            pairs = (zip(own, turns, strict=True) for turns in others)
+            shares = (median(a.nanoseconds / b.nanoseconds for a, b in each) for each in pairs)
+            rows.append([case.dim, setup.label, *shares])
+    yield Table("", ["D", "on", *names], rows)
 
 
 def functions(bench: Bench) -> Iterator[Block]:

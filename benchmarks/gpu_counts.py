@@ -1,6 +1,6 @@
 """Compile searches for an NVIDIA A100 with no device present, and count what one generation runs.
 
-    python benchmarks/gpu_counts.py [--page] [--memory GIB] [ALGORITHM[:PROBLEM] ...]
+    python benchmarks/gpu_counts.py [--page] [--memory GIB] [ALGORITHM[:PROBLEM|:MUTATION] ...]
 
 It needs JAX's CUDA plugin, `ptxas` and libdevice, and no driver; `.ci/run` shows how to install
 them. Each search has 51 runs at D = 30. Nothing runs, so a real GPU may choose other kernels.
@@ -27,6 +27,7 @@ os.environ.setdefault("JAXMH_TUNING", "gpu")
 import jax
 import jax.numpy as jnp
 import numpy as np
+from contenders.own_parts import MUTATIONS
 from jax.experimental import topologies
 
 import jaxmh
@@ -130,6 +131,9 @@ def generation(text: str) -> dict[str, int]:
 
 
 def ours(algorithm: str, problem: str = "rastrigin") -> str:
+    if problem in MUTATIONS:
+        changed = jaxmh.algorithms.get(algorithm, mutation=MUTATIONS[problem])
+        return _alone(changed, jaxmh.problems.get("rastrigin", DIM))
     if problem == "cec2022":
         suite = [jaxmh.problems.get(name, 10) for name in jaxmh.problems.names("cec2022")]
         return _as_one_batch(algorithm, suite)
@@ -138,7 +142,7 @@ def ours(algorithm: str, problem: str = "rastrigin") -> str:
     return _alone(algorithm, f, constraints=ball)
 
 
-def _alone(algorithm: str, f: Any, **options: Any) -> str:
+def _alone(algorithm: Any, f: Any, **options: Any) -> str:
     search = functools.partial(jaxmh.minimize, f, algorithm=algorithm, runs=RUNS, **options)
     return optimised_text(lambda seed: search(seed=seed))
 

@@ -25,6 +25,7 @@ SECTIONS = {
     "summary": ("Beside the peers", contests.summary),
     **{c.name: (c.title, functools.partial(contests.every_case, c)) for c in CONTESTS},
     "sno": ("SNO beside L-SHADE", costs.sno),
+    "mutation": ("A user's own mutation", costs.own_mutation),
     "functions": ("The CEC functions alone", costs.functions),
     "algorithms": ("Each algorithm's own cost", costs.each_algorithm),
     "growth": ("Growth", costs.growth),

@@ -17,6 +17,7 @@ class Case:
     runs: int = 51
     settings: dict[str, Any] = field(default_factory=dict)  # ours, where they must change to match
     objective: str = "built-in"  # or "jax.numpy", or "blackbox"
+    mutation: str = ""  # one of a user's own, in place of the algorithm's
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,7 @@ CONTESTS = [
 
 # A unimodal, a basic, a hybrid and a composed function.
 SNO = [Case(name, CEC[::3], 10, None, 50_000, 30) for name in ("l-shade", "sno")]
+OWN_MUTATION = [Case("l-shade", ("sphere",), dim, None, 3_000 * dim) for dim in (10, 30)]
 SUITES = [Case("", tuple(f"cec2014/F{n}" for n in range(1, 31)), 50), Case("", CEC, 20)]
 TWO_CORES = Case("de", budget=300_000)
 

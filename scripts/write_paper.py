@@ -121,7 +121,7 @@ def main(paper: str, only: str) -> None:
         parts = published_parts(paper, cells, results, page, minutes)
     [readings] = next(s.blocks for s in page.sections if s.title == "Readings")
     markers.fill(text, parts | {"readings": markdown(readings)})
-    for name, _, figure in page.blocks(Picture):
+    for name, _, figure, _ in page.blocks(Picture):
         if (file := f"{paper}-{name}.png") in text.read_text("utf-8"):
             figure.savefig(DOCS / file, dpi=90, metadata={"Software": None})
     write_report(results, page, ROOT / "results" / paper)

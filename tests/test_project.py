@@ -91,12 +91,30 @@ def test_the_code_in_the_docs_runs_and_prints_what_it_says(page, tmp_path, monke
     assert all(line in lines for line in filter(None, promised)), printed
 
 
-@pytest.mark.thorough
-def test_the_path_from_an_algorithm_to_a_paper(tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "a-paper.md").read_text("utf-8")
-    monkeypatch.chdir(tmp_path)
+def with_its_files_saved(title):
+    page = (ROOT / "docs" / title).read_text("utf-8")
     for name, text in re.findall(r'```\w+ title="(.*?)"\n(.*?)```', page, re.DOTALL):
         Path(name).write_text(text, "utf-8")
+    return page
+
+
+@pytest.mark.thorough
+def test_the_path_from_a_mutation_to_its_ablation(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    page = with_its_files_saved("changing-an-algorithm.md")
+    runpy.run_path("show.py")
+    # On another machine rounding sends runs apart, so the effects agree within their intervals.
+    tables = capsys.readouterr().out, re.findall(r"```output\n(.*?)```", page, re.DOTALL)[0]
+    ours, shown = ([row.rsplit(None, 6) for row in t.splitlines()[1:]] for t in tables)
+    for (label, *_, low, high), (same, *_, effect, _, _) in zip(ours, shown, strict=True):
+        assert label == same and float(low) <= float(effect) <= float(high)
+    assert Path("f-and-cr.png").stat().st_size > 10_000
+
+
+@pytest.mark.thorough
+def test_the_path_from_an_algorithm_to_a_paper(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = with_its_files_saved("a-paper.md")
     runpy.run_path("mine.py", run_name="__main__")
     for command in re.findall(r"(?m)^jaxmh (.*)", page):
         assert CliRunner().invoke(app, command.split(), catch_exceptions=False).exit_code == 0

@@ -16,8 +16,18 @@ import jaxmh
 from jaxmh import algorithms, analysis, problems, study, testing
 from jaxmh.algorithms import Algorithm
 from jaxmh.cli.main import app
+from tests.algorithms.test_moves import MOVES
 
-MODULES = (jaxmh, algorithms, algorithms.maths, analysis, problems, study, testing)
+MODULES = (
+    jaxmh,
+    algorithms,
+    algorithms.maths,
+    algorithms.operators,
+    analysis,
+    problems,
+    study,
+    testing,
+)
 SAMPLE = Path(__file__).parent / "samples" / "surface.txt"
 # The sample begins with these releases' lines, so writing it again cannot hide a removal.
 RELEASES = {174: "baf87db82a5350dd", 245: "e42602c90c27c0f8"}
@@ -46,9 +56,10 @@ def described(name, thing):
     elif callable(thing):
         built_in = inspect.isclass(thing) and issubclass(thing, Algorithm)
         yield name + arguments(thing.__init__ if built_in else thing)
-        # A built-in algorithm promises its settings, and the methods of `Algorithm`.
+        # A built-in algorithm promises its settings, its moves, and the methods of `Algorithm`.
         if inspect.isclass(thing) and (thing is Algorithm or not built_in):
             yield from members(name, thing)
+        yield from (f"{name}.{m}{arguments(getattr(thing, m))}" for m in MOVES.get(thing, ()))
     else:
         yield name
 

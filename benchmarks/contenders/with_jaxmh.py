@@ -35,6 +35,10 @@ def _on_one(case: Case, name: str) -> Iterator[Measured]:
     box = [BOXES.get(name, (problem.lower[0], problem.upper[0]))] * case.dim
     sizes = {"population": case.population} if case.population else {}
     algorithm = jaxmh.algorithms.get(case.algorithm, **sizes, **case.settings)
+    if case.mutation:
+        from contenders.own_parts import MUTATIONS  # here, since an earlier commit has no operators
+
+        algorithm = algorithm.replace(mutation=MUTATIONS[case.mutation])
     f: Any = problem
     if case.objective != "built-in":
         f = functools.partial(FORMULAS[name], xp=np if case.objective == "blackbox" else jnp)

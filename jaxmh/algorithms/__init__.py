@@ -1,5 +1,6 @@
 """The algorithms, and the pieces for writing one of your own."""
 
+from jaxmh.algorithms import operators
 from jaxmh.algorithms.auto import Auto
 from jaxmh.algorithms.catalogue import get, names
 from jaxmh.algorithms.composing import restart, sequence
@@ -12,6 +13,7 @@ from jaxmh.algorithms.evolution.shade.l_shade import LSHADE
 from jaxmh.algorithms.evolution.shade.l_srtde import LSRTDE
 from jaxmh.algorithms.evolution.shade.nl_shade_lbc import NLSHADELBC
 from jaxmh.algorithms.evolution.shade.nl_shade_rsp import NLSHADERSP
+from jaxmh.algorithms.evolution.shade.plain import JADE, SHADE
 from jaxmh.algorithms.evolution.shade.rdex import RDEx
 from jaxmh.algorithms.evolution.shade.s_lshade_dp import SLSHADEDP
 from jaxmh.algorithms.local.bfgs import BFGS
@@ -19,7 +21,7 @@ from jaxmh.algorithms.local.nelder_mead import NelderMead
 from jaxmh.algorithms.local.sa import SA
 from jaxmh.algorithms.local.safiro import SAFIRO
 from jaxmh.algorithms.local.seeker import Seeker
-from jaxmh.algorithms.operators import other_than
+from jaxmh.algorithms.moves import other_than
 from jaxmh.algorithms.random_search import RandomSearch
 from jaxmh.algorithms.sno.search import SNO
 from jaxmh.algorithms.strategies.bipop import BIPOPCMAES
@@ -66,6 +68,7 @@ __all__ = [
     "ICEM",
     "IHS",
     "J2020",
+    "JADE",
     "JSO",
     "LMMAES",
     "LSHADE",
@@ -80,6 +83,7 @@ __all__ = [
     "SA",
     "SAFIRO",
     "SCA",
+    "SHADE",
     "SLSHADEDP",
     "SNES",
     "SNO",
@@ -110,6 +114,7 @@ __all__ = [
     "get",
     "maths",
     "names",
+    "operators",
     "order",
     "other_than",
     "ranks",

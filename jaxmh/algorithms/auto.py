@@ -1,8 +1,10 @@
 """The default algorithm. docs/choosing.md has its table, and the measurements behind it."""
 
+import copy
 import itertools
 import math
-from typing import Annotated, NamedTuple, Self
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,7 +22,8 @@ from jaxmh.algorithms.strategies.mirrored import PGPE
 from jaxmh.algorithms.strategies.sep_cma_es import SepCMAES
 from jaxmh.algorithms.strategies.snes import SNES
 from jaxmh.algorithms.wrapper import Wrapper
-from jaxmh.core.algorithm import Algorithm, Run
+from jaxmh.core.algorithm import Algorithm, Proposal, Run
+from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, Range
 from jaxmh.core.traits import Traits
 
@@ -74,8 +77,8 @@ class BatchedJSO(JSO):
 
     batch: Count = 1
 
-    def _size(self, first: int, progress: Array) -> Array:
-        return -(-super()._size(first, progress) // self.batch) * self.batch
+    def _size(self, first: int, run: Run) -> Array:
+        return -(-super()._size(first, run) // self.batch) * self.batch
 
 
 class Auto(Algorithm):
@@ -120,7 +123,16 @@ class Auto(Algorithm):
         step = math.lcm(self.batch, multiple)
         return -(-rows // step) * step
 
+    def propose(self, state: Any, rng: Random, run: Run) -> Array | Proposal:
+        return vars(self)["_stages"].propose(state, rng, run)
+
     def specialize(self, traits: Traits) -> Algorithm:
+        stages = self._choose(traits)
+        if type(self).propose is Auto.propose:
+            return stages
+        return _Extended(algorithm=stages, population=stages.population, subclass=self)
+
+    def _choose(self, traits: Traits) -> Algorithm:
         samples = self.samples or 8
         if traits.noisy and traits.dim <= _MOST_FOR_SNES:
             return SNES(population=self._whole(samples))
@@ -155,6 +167,20 @@ class Auto(Algorithm):
         if not self.is_long:
             return Schedule.of(first, Entry(strategy, 1))
         return Schedule.of(first, Entry(strategy, 0.25), Entry(evolution, 0.995), polish)
+
+
+class _Extended(Wrapper):
+    """The default's stages, behind the `propose` of a subclass of `Auto`."""
+
+    subclass: Auto
+
+    def _with_each(self, change: Callable[[Any], Any]) -> Self:
+        return self.replace(algorithm=change(self.algorithm))
+
+    def propose(self, state: Any, rng: Random, run: Run) -> Array | Proposal:
+        own = copy.copy(self.subclass)
+        vars(own).update(_stages=self.algorithm)
+        return own.propose(state, rng, run)
 
 
 def for_workers(algorithm: Algorithm, workers: int) -> Algorithm:

@@ -21,6 +21,7 @@ from jaxmh.algorithms.evolution.shade.l_shade import LSHADE
 from jaxmh.algorithms.evolution.shade.l_srtde import LSRTDE
 from jaxmh.algorithms.evolution.shade.nl_shade_lbc import NLSHADELBC
 from jaxmh.algorithms.evolution.shade.nl_shade_rsp import NLSHADERSP
+from jaxmh.algorithms.evolution.shade.plain import JADE, SHADE
 from jaxmh.algorithms.evolution.shade.rdex import RDEx
 from jaxmh.algorithms.evolution.shade.s_lshade_dp import SLSHADEDP
 from jaxmh.algorithms.local.bfgs import BFGS
@@ -79,6 +80,8 @@ CLASSES: dict[str, type[Algorithm]] = {
     "sca": SCA,
     "tlbo": TLBO,
     "de": DE,
+    "jade": JADE,
+    "shade": SHADE,
     "l-shade": LSHADE,
     "jso": JSO,
     "j2020": J2020,

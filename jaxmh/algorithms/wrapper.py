@@ -78,6 +78,9 @@ class Wrapper(Algorithm):
     def members(self, state: Any) -> Population | None:
         return self.algorithm.members(state)
 
+    def diagnostics(self, state: Any) -> dict[str, Any]:
+        return self.algorithm.diagnostics(state)
+
     def finished(self, state: Any, run: Run) -> Array | bool:
         return self.algorithm.finished(state, run)
 

@@ -81,7 +81,7 @@ def export_figures(page: Page, kind: str, folder: Path) -> int:
     """Write each figure of a report, and count them."""
     pictures = page.blocks(Picture)
     (folder / "figures").mkdir(parents=True, exist_ok=True)
-    for name, _, figure in pictures:
+    for name, _, figure, _ in pictures:
         with matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
             save = functools.partial(figure.savefig, format=kind, dpi=300)
             write_atomically(folder / "figures" / f"{name}.{kind}", save)

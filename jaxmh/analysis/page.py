@@ -44,11 +44,12 @@ class Table:
 
 
 class Picture(NamedTuple):
-    """A figure, with the name under which it is exported."""
+    """A figure, with the name under which it is exported. A folded one opens on a click."""
 
     name: str
     caption: str
     figure: Figure
+    folded: bool = False
 
 
 Block = str | Table | Picture

@@ -1,17 +1,35 @@
 """Figures that compare algorithms. Each takes a DataFrame and returns a Matplotlib `Figure`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxmh.analysis.results import CASE, case_name, samples, scored
+from jaxmh.analysis.results import CASE, LABELS, case_name, samples, scored
 from jaxmh.analysis.stats import Friedman
 from jaxmh.analysis.style import COLOURS, evaluations_axis, finish, fit_scale, literal, look, panels
+from jaxmh.core.checks import unknown
 
 
 def _measure(rows: pd.DataFrame) -> str:
     has_error = rows["error"].notna() if "error" in rows else pd.Series([False])
     return "error" if has_error.all() else "error, or value" if has_error.any() else "value"
+
+
+def _curves(rows: pd.DataFrame, column: str, centre: str) -> pd.DataFrame:
+    groups = rows.groupby(["algorithm", "nfev"], sort=False)[column]
+    return pd.concat([groups.quantile(0.25), groups.agg(centre), groups.quantile(0.75)], axis=1)
+
+
+def _draw(panel: Axes, curves: pd.DataFrame, names: list[str]) -> None:
+    for name, curve in curves.groupby("algorithm", sort=False):
+        index, nfev = names.index(name), curve.index.get_level_values("nfev")
+        low, middle, high = curve.to_numpy().T
+        panel.fill_between(nfev, low, high, color=look(index)["color"], alpha=0.15, linewidth=0)
+        panel.plot(nfev, middle, markevery=(index / len(names) * 0.25, 0.25), **look(index))
+    evaluations_axis(panel, curves.index.get_level_values("nfev"))
 
 
 def convergence(history: pd.DataFrame, centre: str = "median") -> Figure:
@@ -20,19 +38,30 @@ def convergence(history: pd.DataFrame, centre: str = "median") -> Figure:
     names, cases = list(history["algorithm"].unique()), history.groupby(CASE, sort=False)
     figure, axes = panels([case_name(*case) for case, _ in cases])
     for panel, (_, rows) in zip(axes, cases, strict=True):
-        groups = rows.groupby(["algorithm", "nfev"], sort=False)["score"]
-        curves = pd.concat(
-            [groups.quantile(0.25), groups.agg(centre), groups.quantile(0.75)], axis=1
-        )
+        curves = _curves(rows, "score", centre)
         floor = fit_scale(panel, curves, _measure(rows) == "error")
-        for name, curve in curves.clip(lower=floor).groupby("algorithm", sort=False):
-            index, nfev = names.index(name), curve.index.get_level_values("nfev")
-            low, middle, high = curve.to_numpy().T
-            panel.fill_between(nfev, low, high, color=look(index)["color"], alpha=0.15, linewidth=0)
-            panel.plot(nfev, middle, markevery=(index / len(names) * 0.25, 0.25), **look(index))
-        evaluations_axis(panel)
+        _draw(panel, curves.clip(lower=floor), names)
     unit = history["unit"].iloc[0] if "unit" in history else "evaluations"
     return finish(figure, unit, f"{centre} {_measure(history)}", names)
+
+
+def diagnostics(table: pd.DataFrame, names: Sequence[str] | None = None) -> Figure:
+    """The median and quartiles of these columns of `results.diagnostics()`, or of all, by case."""
+    known = [name for name in table if name not in LABELS]
+    if not known:
+        raise ValueError("there are no diagnostics; run the study with keep_diagnostics = true")
+    for name in set(names or ()) - set(known):
+        raise ValueError(unknown("diagnostic", name, known))
+    names, algorithms = names or known, list(table["algorithm"].unique())
+    drawn = [(case, rows, name) for case, rows in table.groupby(CASE, sort=False) for name in names]
+    titles = [f"{name} on {case_name(*case)}" for case, _, name in drawn]
+    figure, axes = panels(titles, columns=len(names) if 1 < len(names) <= 5 else 4)
+    for panel, (_, rows, name) in zip(axes, drawn, strict=True):
+        curves = _curves(rows, name, "median")
+        if curves.min(axis=None) > 0 and curves.max(axis=None) > 1_000 * curves.min(axis=None):
+            panel.set_yscale("log")
+        _draw(panel, curves, algorithms)
+    return finish(figure, "evaluations", "", algorithms)
 
 
 def box_plots(runs: pd.DataFrame) -> Figure:

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxmh.analysis import landscapes, measures, plots, stats
+from jaxmh.analysis import ablations, landscapes, measures, plots, stats
 from jaxmh.analysis.feasibility import designs
 from jaxmh.analysis.page import Block, Entry, Page, Picture, Section, Table, html, shown
 from jaxmh.analysis.remarks import below_minimum, remarks
@@ -25,13 +25,14 @@ from jaxmh.analysis.results import (
 from jaxmh.analysis.scores import cec_score, u_score
 from jaxmh.analysis.sensitivity import sensitivity
 from jaxmh.analysis.tables import to_csv
-from jaxmh.core.checks import unknown
+from jaxmh.core.checks import counted, unknown
 from jaxmh.core.files import write_text
 from jaxmh.problems import catalogue as problems
 
 # Beyond these, a figure cannot be read or a test takes minutes. The functions have no such limits.
 _MOST_DRAWN_ALGORITHMS = 12
 _MOST_DRAWN_CASES = 60
+_MOST_DIAGNOSED_CASES = 12
 _MOST_PAIRS = 600
 _MOST_ROWS = 2_000
 
@@ -67,34 +68,60 @@ def means_table(runs: pd.DataFrame) -> Table:
     return Table(caption, ["problem", *means], rows)
 
 
-def _ranks_table(test: stats.Friedman) -> Table:
-    """The algorithms in order of mean rank."""
+def _ranking(runs: pd.DataFrame, test: stats.Friedman, control: str) -> Table:
+    counts = stats.win_tie_loss(stats.rank_sum(runs, control))
+    rows = [
+        [name, rank, *(counts.loc[name][::-1] if name in counts.index else [None] * 3)]
+        for name, rank in test.ranks.sort_values(kind="stable").items()
+    ]
     caption = (
-        f"Mean rank by mean result over {test.cases} cases. Friedman's χ² = "
-        f"{shown(test.statistic)}, p = {shown(test.p, 3)}"
+        f"Mean rank by mean result over {counted(test.cases, 'case')}; and the cases that each "
+        f"wins, ties and loses against {control}, by the rank-sum test at 5%"
     )
-    return Table(
-        caption, ["algorithm", "mean rank"], list(test.ranks.sort_values(kind="stable").items())
-    )
+    return Table(caption, ["algorithm", "mean rank", "wins", "ties", "losses"], rows)
 
 
-def _summary(results: Results, runs: pd.DataFrame, test: stats.Friedman | None) -> Section:
+def _ablation(runs: pd.DataFrame, labels: tuple[str, ...]) -> list[Section]:
+    names = set(runs["algorithm"])
+    variants = [label for label in labels[1:] if label in names]
+    if not variants or labels[0] not in names:
+        return []
+    if (table := ablations.ablation(runs, labels[0], variants)).empty:
+        return []
+    rows = [
+        [*row[:4], f"{row.effect:.2f}", f"{row.low:.2f} to {row.high:.2f}"]
+        for row in table.itertuples(index=False)
+    ]
+    caption = (
+        f"The cases that each variant wins, ties and loses against {labels[0]}, by the rank-sum "
+        "test at 5%. The effect is the chance that a run of it beats one of the base"
+    )
+    header = ["variant", "wins", "ties", "losses", "effect", "95% interval"]
+    figure = ablations.effects(runs, labels[0], variants[:_MOST_DRAWN_CASES])
+    picture = Picture("ablation", "Each effect with its interval, and a dot for each case", figure)
+    return [Section("Ablation", [Table(caption, header, rows), picture])]
+
+
+def _size(runs: pd.DataFrame) -> str:
     size = (
         f"Algorithms: {runs['algorithm'].nunique():,}. Cases: {runs.groupby(CASE).ngroups:,}. "
         f"Runs: {(~is_summary(runs)).sum():,}."
     )
-    size += f" Published summaries: {is_summary(runs).sum():,}." if is_summary(runs).any() else ""
-    blocks: list[Block] = [*results.readings, size, *([] if test is None else [_ranks_table(test)])]
+    return size + f" Published summaries: {is_summary(runs).sum():,}." * bool(
+        is_summary(runs).any()
+    )
+
+
+def _scores(results: Results, runs: pd.DataFrame) -> list[Block]:
+    """The rankings of the competitions."""
+    blocks: list[Block] = []
     for year in (2017, 2021, 2022):
         own = runs[runs["problem"].str.lower().str.startswith(f"cec{year}/")]
         if own["algorithm"].nunique() > 1:
             try:
-                scores = (
-                    cec_score(own, year).sort_values(ascending=False, kind="stable").reset_index()
-                )
-                blocks.append(
-                    Table.of(f"CEC {year} score on these cases; the highest wins", scores)
-                )
+                scores = cec_score(own, year).sort_values(ascending=False, kind="stable")
+                caption = f"CEC {year} score on these cases; the highest wins"
+                blocks.append(Table.of(caption, scores.reset_index(), folded=True))
             except ValueError as reason:
                 blocks.append(f"There is no CEC {year} score: {reason}.")
     on_cec = runs[runs["problem"].str.match(r"(?i)cec20(14|17|21|22)/|F\d")]
@@ -106,42 +133,41 @@ def _summary(results: Results, runs: pd.DataFrame, test: stats.Friedman | None) 
         years = {"2024 and 2025": u_score(history), "2026": u_score(history, 2026)}
         scores = pd.DataFrame(years).sort_values("2026", ascending=False, kind="stable")
         caption = "U-score by CEC's rules of each year, at these checkpoints; the highest wins"
-        blocks.append(Table.of(caption, scores.reset_index()))
-    return Section("Summary", blocks)
+        blocks.append(Table.of(caption, scores.reset_index(), folded=True))
+    return blocks
 
 
-def _tests(runs: pd.DataFrame, test: stats.Friedman, control: str) -> Section:
-    per_case = stats.rank_sum(runs, control)
-    counts = stats.win_tie_loss(per_case).rename_axis("rival").reset_index()
-    blocks: list[Block] = [
-        f"The control is {control}. Every test is two-sided, at 5%. A published summary is "
-        "tested by Welch's test in place of the rank-sum test.",
-        Table.of("Cases that the control wins, ties and loses, by the rank-sum test", counts),
-        Table.of(
-            "Signed-rank test on the means; the effect is the rank-biserial correlation",
-            stats.signed_rank(runs, control),
+def _tests(runs: pd.DataFrame, test: stats.Friedman, control: str) -> list[Block]:
+    tables = {
+        "Rank-sum test on each case; the effect is Vargha and Delaney's A": stats.rank_sum(
+            runs, control
         ),
-        Table.of(
-            "Holm's procedure on the mean ranks, against the control", stats.holm(test, control)
+        "Signed-rank test on the means; the effect is the rank-biserial correlation": (
+            stats.signed_rank(runs, control)
         ),
-        Table.of("Holm's procedure, all pairs", stats.holm(test), folded=True),
-        Table.of(
-            "Rank-sum test on each case; the effect is Vargha and Delaney's A",
-            per_case,
-            folded=True,
-        ),
-        Table.of("Kruskal-Wallis test on each case", stats.kruskal_wallis(runs), folded=True),
-    ]
+        "Holm's procedure on the mean ranks, against the control": stats.holm(test, control),
+        "Holm's procedure, all pairs": stats.holm(test),
+        "Kruskal-Wallis test on each case": stats.kruskal_wallis(runs),
+    }
+    note = (
+        f"The control is {control}. Every test is two-sided, at 5%. A published summary is tested "
+        "by Welch's test in place of the rank-sum test. On the mean ranks, Friedman's χ² = "
+        f"{shown(test.statistic)}, p = {shown(test.p, 3)}."
+    )
     if math.comb(len(test.ranks), 2) * runs.groupby(CASE).ngroups <= _MOST_PAIRS:
-        blocks.append(
-            Table.of("Games-Howell test on each case", stats.games_howell(runs), folded=True)
-        )
+        tables["Games-Howell test on each case"] = stats.games_howell(runs)
     else:
-        blocks.append(
-            f"Games-Howell has over {_MOST_PAIRS} pairs here; jaxmh.analysis.games_howell "
-            "gives them."
+        note += (
+            f" Games-Howell has over {_MOST_PAIRS} pairs here; jaxmh.analysis.games_howell gives "
+            "them."
         )
-    return Section("Tests", blocks)
+    caption = "A bar joins algorithms that Nemenyi's test cannot tell apart at 5%"
+    return [
+        note,
+        *(Table.of(title, table, folded=True) for title, table in tables.items()),
+        Picture("ranks", "Average ranks", plots.average_ranks(test), folded=True),
+        Picture("critical-difference", caption, plots.critical_difference(test), folded=True),
+    ]
 
 
 def _behaviour(results: Results, runs: pd.DataFrame) -> list[Block]:
@@ -190,15 +216,11 @@ def _behaviour(results: Results, runs: pd.DataFrame) -> list[Block]:
     return blocks
 
 
-def _figures(results: Results, runs: pd.DataFrame, test: stats.Friedman | None) -> Section:
+def _figures(results: Results, runs: pd.DataFrame) -> Section:
     blocks: list[Block] = []
     drawn = runs[runs.groupby(CASE, sort=False).ngroup() < _MOST_DRAWN_CASES]
     if len(drawn) < len(runs):
         blocks.append(f"Only the first {_MOST_DRAWN_CASES} cases are drawn.")
-    if test is not None:
-        blocks.append(Picture("ranks", "Average ranks", plots.average_ranks(test)))
-        caption = "A bar joins algorithms that Nemenyi's test cannot tell apart at 5%"
-        blocks.append(Picture("critical-difference", caption, plots.critical_difference(test)))
     history = results.history(drawn)
     if "unit" in history:
         by_epoch, history = (
@@ -220,6 +242,15 @@ def _figures(results: Results, runs: pd.DataFrame, test: stats.Friedman | None) 
     caption = "Final results. On a logarithmic axis, an error of 0 is drawn a decade below the rest"
     if not is_summary(drawn).all():
         blocks.append(Picture("box-plots", caption, plots.box_plots(drawn[~is_summary(drawn)])))
+    table = results.diagnostics(drawn)
+    if len(table):
+        cases = table.groupby(CASE, sort=False)
+        caption = "Diagnostics: the median, in a band between the quartiles"
+        caption += f", on the first {_MOST_DIAGNOSED_CASES} cases" * (
+            cases.ngroups > _MOST_DIAGNOSED_CASES
+        )
+        figure = plots.diagnostics(table[cases.ngroup() < _MOST_DIAGNOSED_CASES])
+        blocks.append(Picture("diagnostics", caption, figure))
     return Section("Figures", [*blocks, *_behaviour(results, drawn)])
 
 
@@ -260,27 +291,32 @@ def general_page(results: Results, control: str | None = None) -> Page:
     names, test = list(runs["algorithm"].unique()), _ranked(runs)
     if control is not None and control not in names:
         raise ValueError(unknown("control", control, names))
-    sections = [_summary(results, runs, test)]
+    ablation, scores = _ablation(runs, results._ablation), _scores(results, runs)
+    summary: list[Block] = [*results.readings, _size(runs)]
+    if test is not None:
+        ranking = _ranking(runs, test, control or names[0])
+        summary.append(dataclasses.replace(ranking, folded=bool(ablation)))
+    sections = [*ablation, Section("Summary", summary)]
     details = Table.of(
         "All measures, for each case and algorithm", measures.summary(runs), folded=True
     )
     notes, swept = [], sensitivity(results)
     if len(names) > _MOST_DRAWN_ALGORITHMS:
         ordered = names if test is None else list(test.ranks.sort_values(kind="stable").index)
-        names = list(dict.fromkeys([control or ordered[0], *ordered]))[:_MOST_DRAWN_ALGORITHMS]
+        names = list(dict.fromkeys([control or names[0], *ordered]))[:_MOST_DRAWN_ALGORITHMS]
         runs = runs[runs["algorithm"].isin(names)]
         test, notes = (
             _ranked(runs),
-            [f"From here on, only {len(names)} algorithms, the best ranked, are shown."],
+            [f"From here on, only {len(names)} algorithms are shown: the control and the best."],
         )
     sections.append(Section("Results", [details, *notes, means_table(runs)]))
     sections += designs(results, runs)
-    if test is not None:
-        sections.append(_tests(runs, test, control or names[0]))
-    sections.append(_figures(results, runs, test))
+    sections.append(_figures(results, runs))
     if swept is not None:
         caption = "Each point is one variant of a sweep, and the line joins their means"
         sections.append(Section("Sensitivity", [Picture("sensitivity", caption, swept)]))
+    if more := [*([] if test is None else _tests(runs, test, control or names[0])), *scores]:
+        sections.append(Section("More tests and rankings", more))
     return framed(results, sections)
 
 

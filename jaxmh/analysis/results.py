@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 CASE = ["problem", "dim"]
+LABELS = ["algorithm", *CASE, "run", "nfev"]  # of a row at a checkpoint
 Case = tuple[str, int]
 Arrays = dict[str, np.ndarray]  # a stored cell
 
@@ -41,6 +42,8 @@ class Results:
     algorithms: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
     _history: pd.DataFrame | None = None  # of runs that are in no stored cell
     _may_be_errors: bool = False  # its values are of no stated kind
+    _ablation: tuple[str, ...] = ()  # the labels of the base and of its variants
+    _sweeps: tuple[Mapping[str, Mapping[str, Any]], ...] = ()  # in each, every label's values
 
     def cell(self, algorithm: str, problem: str, dim: int) -> Arrays:
         """A cell's stored arrays: the fields of its `Result`, and its recipe as JSON in "about"."""
@@ -53,22 +56,40 @@ class Results:
 
     def history(self, within: pd.DataFrame | None = None) -> pd.DataFrame:
         """The best value and error of each run at each checkpoint, for all cells or some runs'."""
-        frames = []
-        for algorithm, problem, dim in self.cells(within):
-            arrays = self.cell(algorithm, problem, dim)
-            values, (runs, size) = arrays["history"].astype(float).ravel(), arrays["history"].shape
-            columns = {
-                "run": np.arange(1, runs + 1).repeat(size),
-                "nfev": np.tile(arrays["checkpoints"], runs),
-            }
-            columns |= {"value": values, "error": values - arrays["minimum"]}
-            frames.append(
-                pd.DataFrame({"algorithm": algorithm, "problem": problem, "dim": dim} | columns)
-            )
+        frames = self._at_checkpoints(
+            within,
+            lambda a: {"value": a["history"], "error": a["history"].astype(float) - a["minimum"]},
+        )
         if self._history is not None:
             cells = (self.runs if within is None else within)[["algorithm", *CASE]]
             frames.append(self._history.merge(cells.drop_duplicates()))
         return pd.concat(frames, ignore_index=True) if frames else self.runs.iloc[:0]
+
+    def diagnostics(self, within: pd.DataFrame | None = None) -> pd.DataFrame:
+        """As `history`, with a column for each number that `keep_diagnostics` recorded."""
+
+        def kept(arrays: Arrays) -> Arrays:
+            prefix = "diagnostics_"
+            return {n.removeprefix(prefix): a for n, a in arrays.items() if n.startswith(prefix)}
+
+        frames = self._at_checkpoints(within, kept)
+        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=LABELS)
+
+    def _at_checkpoints(
+        self, within: pd.DataFrame | None, read: Callable[[Arrays], Arrays]
+    ) -> list[pd.DataFrame]:
+        frames = []
+        for cell in self.cells(within):
+            arrays = self.cell(*cell)
+            runs, size = arrays["history"].shape
+            places = np.arange(1, runs + 1).repeat(size), np.tile(arrays["checkpoints"], runs)
+            columns = {
+                f"{name}_diagnostic" if name in LABELS else name: values.astype(float).ravel()
+                for name, values in read(arrays).items()
+            }
+            labels = dict(zip(LABELS, (*cell, *places), strict=True))
+            frames += [pd.DataFrame(labels | columns)] if columns else []
+        return frames
 
     def __repr__(self) -> str:
         return (
@@ -146,6 +167,8 @@ def combined(parts: list[Results]) -> Results:
         readings=tuple(reading for part in parts for reading in part.readings),
         algorithms={label: own for part in parts for label, own in part.algorithms.items()},
         _history=history,
+        _ablation=next((part._ablation for part in parts if part._ablation), ()),
+        _sweeps=tuple(sweep for part in parts for sweep in part._sweeps),
     )
 
 

@@ -1,6 +1,7 @@
 """How the results of a sweep depend on each setting that was swept."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -10,10 +11,12 @@ from jaxmh.analysis.reading.columns import meanings
 from jaxmh.analysis.results import Results, ranks_by_case
 from jaxmh.analysis.style import finish, literal, look, panels
 
+Labelled = Mapping[str, Mapping[str, Any]]
 
-def swept(algorithms: Mapping[str, Mapping[str, Any]]) -> dict[str, pd.DataFrame]:
+
+def differing(algorithms: Labelled) -> list[pd.DataFrame]:
     """For each algorithm that a study has several times, the settings that differ, by label."""
-    sweeps = {}
+    tables = []
     for name in dict.fromkeys(part["name"] for part in algorithms.values()):
         rows = {
             label: part["settings"] for label, part in algorithms.items() if part["name"] == name
@@ -21,16 +24,19 @@ def swept(algorithms: Mapping[str, Mapping[str, Any]]) -> dict[str, pd.DataFrame
         table = pd.DataFrame.from_dict(rows, orient="index")
         table = table.loc[:, table.map(pd.api.types.is_scalar).all()]
         if len(varying := table.columns[table.nunique(dropna=False) > 1]):
-            sweeps[name] = table[varying]
-    return sweeps
+            tables.append(table[varying])
+    return tables
 
 
-def with_settings(runs: pd.DataFrame, algorithms: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
-    """The runs, with a column for each setting that was swept."""
-    if not (sweeps := swept(algorithms)):
+def with_settings(
+    runs: pd.DataFrame, algorithms: Labelled, sweeps: Sequence[Labelled]
+) -> pd.DataFrame:
+    """The runs, with a column for each setting that was swept, or differs between two entries."""
+    tables = [*differing(algorithms), *(pd.DataFrame.from_dict(s, orient="index") for s in sweeps)]
+    if not tables:
         return runs
+    settings = functools.reduce(pd.DataFrame.combine_first, tables)
     # A setting must not pass for a column that the analysis reads.
-    settings = pd.concat(sweeps.values())
     taken = [
         *runs,
         "score",
@@ -43,18 +49,14 @@ def with_settings(runs: pd.DataFrame, algorithms: Mapping[str, Mapping[str, Any]
 
 def sensitivity(results: Results) -> Figure | None:
     """For each swept setting, the rank among the sweep's variants at each of its values."""
-    sweeps = {
-        name: table[table.index.isin(results.runs["algorithm"])]
-        for name, table in swept(results.algorithms).items()
-    }
-    drawn = [
-        (name, setting) for name, table in sweeps.items() for setting in table if len(table) > 1
-    ]
+    tables = (pd.DataFrame.from_dict(sweep, orient="index") for sweep in results._sweeps)
+    tables = (table[table.index.isin(results.runs["algorithm"])] for table in tables)
+    drawn = [table[setting] for table in tables if len(table) > 1 for setting in table]
     if not drawn:
         return None
-    figure, axes = panels([f"{name.rpartition(':')[2]}: {setting}" for name, setting in drawn])
-    for panel, (name, setting) in zip(axes, drawn, strict=True):
-        values = sweeps[name][setting]
+    names = (results.algorithms[values.index[0]]["name"].rpartition(":")[2] for values in drawn)
+    figure, axes = panels([f"{name}: {v.name}" for name, v in zip(names, drawn, strict=True)])
+    for panel, values in zip(axes, drawn, strict=True):
         ranks = ranks_by_case(results.runs[results.runs["algorithm"].isin(values.index)]).mean()
         is_numeric = (
             pd.api.types.is_numeric_dtype(values) and values.notna().all() and values.dtype != bool

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
 from jaxmh.core.checks import printable
 
@@ -80,9 +80,14 @@ def finish(figure: Figure, x: str = "", y: str = "", series: Iterable[str] = ())
     return figure
 
 
-def evaluations_axis(panel: Axes) -> None:
-    """Short ticks, such as 50k, along the bottom."""
-    panel.xaxis.set_major_locator(MaxNLocator(4))
+def evaluations_axis(panel: Axes, checkpoints: Any = ()) -> None:
+    """Short ticks, such as 50k. The axis is logarithmic if most checkpoints come early."""
+    counts = np.unique(checkpoints)
+    if len(counts) > 2 and counts[0] > 0 and np.median(counts) < counts[-1] / 4:
+        panel.set_xscale("log")
+        panel.xaxis.set_minor_locator(NullLocator())
+    else:
+        panel.xaxis.set_major_locator(MaxNLocator(4))
     panel.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 

@@ -55,6 +55,7 @@ class AskTell:
         checkpoints: Any = CHECKPOINTS,
         keep_population: bool = False,
         keep_trajectory: bool = False,
+        keep_diagnostics: bool = False,
         equality_tolerance: float = EQUALITY_TOLERANCE,
         integrality: Any = None,
         spread: Any = None,

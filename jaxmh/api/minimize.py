@@ -27,6 +27,7 @@ def minimize(
     checkpoints: Any = CHECKPOINTS,
     keep_population: bool = False,
     keep_trajectory: bool = False,
+    keep_diagnostics: bool = False,
     progress: bool = False,
     constraints: Any = None,
     equalities: Any = None,
@@ -63,6 +64,7 @@ def minimize(
         checkpoints: How many evenly spaced entries `history` has, or their evaluation counts.
         keep_population: Record the last population.
         keep_trajectory: Record the population at each checkpoint.
+        keep_diagnostics: Record the algorithm's own numbers at each checkpoint, such as its size.
         progress: Show a bar, with the best value. There is none under a JAX transformation.
         constraints: `g(x, *args)`, whose numbers must be at most 0; or SciPy's constraints, which
             keep SciPy's signs; or a list of these.

@@ -121,6 +121,7 @@ class Search:
         checkpoints: Any = CHECKPOINTS,
         keep_population: bool = False,
         keep_trajectory: bool = False,
+        keep_diagnostics: bool = False,
         constraints: Any = None,
         equalities: Any = None,
         equality_tolerance: float = EQUALITY_TOLERANCE,

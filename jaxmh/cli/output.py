@@ -40,7 +40,7 @@ def show_summary(page: Page, folder: Path, open_it: bool = False) -> None:
     for block in (*page.warnings, *page.sections[0].blocks):
         if isinstance(block, str):
             say(block)
-        elif isinstance(block, Table):
+        elif isinstance(block, Table) and not block.folded:
             show_table(block, most_rows=30)
     report = (folder / "report.html").resolve()
     say(f"Report: {report}")

@@ -59,6 +59,11 @@ class Proposal(NamedTuple):
     live: Any = None
     memo: Any = None
 
+    @classmethod
+    def of(cls, proposed: "Array | Proposal") -> "Proposal":
+        """Whatever a `propose` returned, as a `Proposal`."""
+        return proposed if isinstance(proposed, Proposal) else cls(proposed)
+
 
 class Trial(NamedTuple):
     """A proposal, evaluated.
@@ -229,7 +234,11 @@ class Algorithm(Settings):
             parts = tuple(change(p) if isinstance(p, Algorithm) else p for p in held_by(value))
             return parts if type(value) is tuple else parts[0]
 
-        inner = {name: each(value) for name, value in self.settings().items() if held_by(value)}
+        inner = {
+            name: each(value)
+            for name, value in self.settings().items()
+            if any(isinstance(part, Algorithm) for part in held_by(value))
+        }
         return self.replace(**inner) if inner else self
 
     def specialize(self, traits: Traits) -> "Algorithm":
@@ -259,6 +268,11 @@ class Algorithm(Settings):
     def members(self, state: Any) -> Population | None:
         """The population to record: by default the state itself, or its field `members`."""
         return state if isinstance(state, Population) else getattr(state, "members", None)
+
+    def diagnostics(self, state: Any) -> dict[str, Any]:
+        """Named numbers that `keep_diagnostics` records: by default, the `size` of `members`."""
+        members = self.members(state)
+        return {} if members is None else {"size": (members.fun < jnp.inf).sum()}
 
     def finished(self, state: Any, run: Run) -> Array | bool:
         """Whether a stopping rule that the user asked for has fired."""

@@ -65,7 +65,7 @@ class _Moved(NamedTuple):
 
 def packed(algorithm: Algorithm, proposed: Array | Proposal, dim: int) -> Proposal:
     """The proposal, checked, with its live rows first."""
-    x, live, memo = proposed if isinstance(proposed, Proposal) else Proposal(proposed)
+    x, live, memo = Proposal.of(proposed)
     name, shape = type(algorithm).__name__, getattr(x, "shape", None)
     if shape is None or shape[1:] != (dim,) or shape[0] == 0:
         raise ValueError(

@@ -35,12 +35,15 @@ class _Kind(NamedTuple):
     type: Any
     allowed: Range
     optional: bool
+    literals: tuple[str, ...] = ()  # the strings that may stand in place of an operator
 
 
 def _kind(hint: Any, optional: bool = False) -> _Kind:
     origin, parts = typing.get_origin(hint), typing.get_args(hint)
     if origin in (typing.Union, types.UnionType) and parts[1:] == (type(None),):
         return _kind(parts[0], optional=True)
+    if origin is typing.Union and len(parts) == 2 and typing.get_origin(parts[0]) is Literal:
+        return _kind(parts[1])._replace(literals=typing.get_args(parts[0]))
     if origin is typing.Annotated:
         allowed = next((part for part in parts if isinstance(part, Range)), Range())
         return _kind(parts[0], optional)._replace(allowed=allowed)
@@ -59,11 +62,19 @@ def _annotate_overrides(cls: Any) -> None:
         owner = next((base for base in cls.__mro__ if name in vars(base)), None)
         if owner is cls or not (owner is None or _is_settings(owner)):
             hints = hints or typing.get_type_hints(cls, include_extras=True)
-            cls.__annotations__ = own = own | {name: hints[name]}
+            # A subclass may have a method or a constant of its own with an operator's name.
+            is_part = isinstance(getattr(cls, name), Settings | str | type | None)
+            hint = hints[name] if is_part or not _names_of(cls._kinds[name].type) else ClassVar
+            cls.__annotations__ = own = own | {name: hint}
 
 
 def _is_settings(kind: Any) -> bool:
     return isinstance(kind, type) and issubclass(kind, Settings)
+
+
+def _names_of(kind: Any) -> dict[str, Any]:
+    """The built-in operators of this kind."""
+    return getattr(kind, "_built_in", dict)()
 
 
 def held_by(value: Any) -> tuple[Any, ...]:
@@ -82,6 +93,11 @@ def _checked(name: str, value: Any, kind: _Kind) -> Any:
         raise TypeError(f"{name} must be true or false, not {value!r}")
     if typing.get_origin(kind.type) is Literal:
         return look_up(name, value, typing.get_args(kind.type))
+    if (names := _names_of(kind.type)) and isinstance(value, str):
+        spelt = look_up(name, value, [*kind.literals, *names])
+        return spelt if spelt in kind.literals else names[spelt]()
+    if names and _is_settings(value):
+        value = value()
     if _is_settings(kind.type) and not isinstance(value, kind.type):
         raise TypeError(f"{name} must be an instance of {kind.type.__name__}, not {value!r}")
     if kind.type is not float or is_traced(value):

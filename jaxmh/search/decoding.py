@@ -35,6 +35,7 @@ def result_of(task: Task, raw: RawResult, gradient: Deferred | None = None) -> R
         population=members(raw.population),
         trajectory=members(raw.trajectory),
         checkpoints=task.checkpoints,
+        diagnostics=raw.diagnostics,
         _maximize=task.sign < 0,
         _gradient=gradient,
         _feasibility=raw.feasibility,

@@ -197,6 +197,43 @@ class Trajectory(Monitor):
         return {"trajectory": Members().fields(_padded(own, own.latest), view)["population"]}
 
 
+class Diagnostics(Monitor):
+    """The algorithm's named numbers at each checkpoint."""
+
+    checkpoints: Array
+
+    def init(self, view: View) -> Records:
+        numbers = self._read(view)
+        return Records(jnp.int32(0), jax.tree.map(self._column, numbers), numbers)
+
+    def _column(self, number: Array) -> Array:
+        return jnp.zeros(len(self.checkpoints), number.dtype)
+
+    def _read(self, view: View) -> dict[str, Array]:
+        assert view.algorithm is not None
+        numbers = view.algorithm.diagnostics(view.state)
+        if not isinstance(numbers, dict) or not all(
+            isinstance(name, str) and jnp.shape(number) == () for name, number in numbers.items()
+        ):
+            raise TypeError(
+                f"{type(view.algorithm).__name__}.diagnostics must give a dict with one number for "
+                f"each name, not one of the shapes {jax.tree.map(jnp.shape, numbers)}"
+            )
+        return {name: jnp.asarray(n, view.run.lower.dtype) for name, n in numbers.items()}
+
+    def update(self, own: Records, view: View, last: Evaluated) -> Records:
+        latest = own.latest
+        if view.algorithm is not None:
+            # The loop of one stage knows only that stage's names.
+            numbers = {name: jnp.full_like(n, np.nan) for name, n in latest.items()}
+            is_new = last.batch.is_search & (last.batch.live > 0)
+            latest = select(is_new, numbers | self._read(view), latest)
+        return _recorded(own, self.checkpoints, last, lambda _: latest)._replace(latest=latest)
+
+    def fields(self, own: Records, view: View) -> dict[str, Any]:
+        return {"diagnostics": own.latest and _padded(own, own.latest)}
+
+
 def _recorded(
     own: Records, checkpoints: Array, last: Evaluated, entry: Callable[[Array], Any]
 ) -> Records:

@@ -36,6 +36,7 @@ class Options:
     checkpoints: Any = CHECKPOINTS
     keep_population: bool = False
     keep_trajectory: bool = False
+    keep_diagnostics: bool = False
     progress: bool = False
     max_time: float | None = None
     callback: Callable[..., Any] | None = None

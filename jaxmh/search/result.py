@@ -85,6 +85,7 @@ class RawResult(NamedTuple):
     population: Population | None = None
     trajectory: Population | None = None
     recommended: Any = None
+    diagnostics: dict[str, Array] | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -115,7 +116,9 @@ class Result:
         population: The last population (`.x`, `.fun`), if `keep_population` was set. Rows that hold
             no member are NaN, and so is the value of an infeasible member.
         trajectory: The population at each checkpoint, if `keep_trajectory` was set.
-        checkpoints: The evaluation counts of `history` and `trajectory`.
+        checkpoints: The evaluation counts of `history`, `trajectory` and `diagnostics`.
+        diagnostics: If `keep_diagnostics` was set, a dict of the algorithm's named numbers, each
+            after the batch in which a checkpoint was passed.
     """
 
     _x: Any
@@ -132,6 +135,7 @@ class Result:
     _gradient: Deferred | None = None
     _feasibility: Any = None
     _recommended: Any = None
+    diagnostics: Any = None
 
     @property
     def x(self) -> Any:
@@ -263,17 +267,18 @@ class Result:
         return Result.tree_unflatten, (maximize, [leaf for _, leaf in leaves])
 
     def tree_flatten_with_keys(self) -> tuple[list[Any], bool]:
-        names = ["x", *(field.name for field in dataclasses.fields(self)[1:-4])]
+        names = ["x", *(field.name for field in dataclasses.fields(self)[1:10])]
         parts = {name: getattr(self, name) for name in names}
         parts |= {
             "feasibility": forced(self._feasibility),
             "recommended": forced(self._recommended),
+            "diagnostics": self.diagnostics,
         }
         return [(jax.tree_util.GetAttrKey(name), parts[name]) for name in parts], self._maximize
 
     @classmethod
     def tree_unflatten(cls, maximize: bool, leaves: Any) -> "Result":
-        return cls(*leaves[:-2], maximize, None, *leaves[-2:])  # type: ignore[call-arg]
+        return cls(*leaves[:10], maximize, None, *leaves[10:])  # type: ignore[call-arg]
 
 
 def _spread(fun: np.ndarray, maximize: bool) -> np.ndarray:

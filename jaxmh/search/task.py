@@ -148,6 +148,8 @@ def _monitors(
         chosen["population"] = monitors.Members()
     if options.keep_trajectory:
         chosen["trajectory"] = monitors.Trajectory(checkpoints)
+    if options.keep_diagnostics:
+        chosen["diagnostics"] = monitors.Diagnostics(checkpoints)
     if (target := _target(options.target)) is not None:
         chosen["target"] = monitors.Target(_array(definition.sign * target, dtype))
     if dtype == np.float32:

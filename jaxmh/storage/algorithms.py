@@ -1,4 +1,4 @@
-"""An algorithm as plain values, and back."""
+"""An algorithm or an operator as plain values, and back."""
 
 import dataclasses
 import itertools
@@ -9,8 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmh.core.algorithm import Algorithm
-from jaxmh.core.settings import held_by
+from jaxmh.core.settings import Settings, held_by
 from jaxmh.storage import names
 
 _CODE = {"function": "not saved"}
@@ -26,7 +25,7 @@ def is_code(setting: Any) -> bool:
     """Whether a setting is or holds more than plain values, as an Optax optimizer does."""
     if isinstance(setting, tuple | list | Mapping):
         return any(map(is_code, setting.values() if isinstance(setting, Mapping) else setting))
-    plain = Algorithm | numbers.Number | str | np.generic | np.ndarray | jax.Array | None
+    plain = Settings | numbers.Number | str | np.generic | np.ndarray | jax.Array | None
     return not isinstance(setting, plain)
 
 
@@ -35,27 +34,28 @@ def _renamed(kind: type) -> dict[str, str]:
 
 
 def stored_settings(
-    algorithm: Algorithm, held: Callable[[Algorithm], Any], usual: Any = None
+    algorithm: Settings, held: Callable[[Any], Any], usual: Any = None
 ) -> dict[str, Any]:
-    """Its settings by their stored names. `held` describes any algorithm among them.
+    """Its settings by their stored names. `held` describes any algorithm or operator in them.
 
     A setting that was added to a built-in class after 0.1.0 is left out while it has its default,
     or its value in `usual`, so that adding one changes no key.
     """
     kind = vars(type(algorithm)).get("stored_as", type(algorithm))
     renamed = _renamed(kind)
-    ours = next(base for base in kind.__mro__ if name_of(base) or base is Algorithm)
+    ours = next(base for base in kind.__mro__ if name_of(base) or base is Settings)
     first = names.FIRST_SETTINGS.get(name_of(ours) or "", "population").split()
 
     def plain(value: Any) -> Any:
-        if isinstance(value, Algorithm):
+        if isinstance(value, Settings):
             return held(value)
         if is_code(value):
             return _CODE
         return tuple(map(plain, value)) if isinstance(value, tuple) else np.asarray(value).tolist()
 
     def is_left_out(field: Any, value: Any) -> bool:
-        if field.name not in ours._kinds or renamed.get(field.name, field.name) in first:
+        is_ours = ours._kinds.get(field.name) == kind._kinds[field.name]
+        if not is_ours or renamed.get(field.name, field.name) in first:
             return False
         default = getattr(usual, field.name, field.default)
         if isinstance(default, float) and isinstance(value, np.ndarray):
@@ -67,7 +67,7 @@ def stored_settings(
 
 
 def read_settings(
-    kind: Any, stored: Mapping[str, Any], held: Callable[[Any, Any], Algorithm], own: Any = None
+    kind: Any, stored: Mapping[str, Any], held: Callable[[Any, Any], Settings], own: Any = None
 ) -> dict[str, Any]:
     """The reverse of `stored_settings`. `own` is an example, with the code that was not saved."""
     current = {stored_name: name for name, stored_name in _renamed(kind).items()}
@@ -98,17 +98,20 @@ def read_settings(
     }
 
 
-def described(algorithm: Algorithm) -> dict[str, Any]:
+def described(algorithm: Settings) -> dict[str, Any]:
     """Its name and settings, from which `rebuilt` makes it again."""
     kind = type(algorithm)
     name = name_of(kind) or f"{kind.__module__}:{kind.__qualname__}"
     return {"algorithm": name, "settings": stored_settings(algorithm, described)}
 
 
-def rebuilt(description: dict[str, Any], own: Any = None) -> Algorithm:
+def rebuilt(description: dict[str, Any], own: Any = None) -> Any:
     """The algorithm that was `described`. `own` gives the classes that are the user's."""
     name = description["algorithm"]
     if own is None and name not in names.CLASSES:
-        raise ValueError(f"it uses your own algorithm {name}; pass it as algorithm=")
+        raise ValueError(
+            f"it uses your own algorithm or operator {name}; pass an instance of the whole "
+            "algorithm as algorithm="
+        )
     kind = names.CLASSES.get(name) or (own if isinstance(own, type) else type(own))
     return kind(**read_settings(kind, description["settings"], rebuilt, own))

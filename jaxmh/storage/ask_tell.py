@@ -22,7 +22,7 @@ from jaxmh.storage import algorithms, archive, names, stages, variables
 
 FORMAT = 3
 _FIRST = -1  # the phase that stands for the first population
-_KEPT = {"population": "keep_population", "trajectory": "keep_trajectory"}
+_KEPT = {name: f"keep_{name}" for name in ("population", "trajectory", "diagnostics")}
 
 
 def write(path: Path, chunk: Chunk, asked: bool) -> None:
@@ -101,7 +101,8 @@ def _task(header: dict[str, Any], arrays: Any, own_algorithm: Any, layout: Layou
         raise ValueError("it does not fit this algorithm and box: see task.lower")
     kind = {name: variables.with_tuples(fact) for name, fact in header.get("kind", {}).items()}
     known = {name: kind[stored] for name, stored in names.TRAITS.items() if stored in kind}
-    traits = Traits(layout.dim, keeps_members=any(options[o] for o in _KEPT.values()), **known)
+    keeps_members = options["keep_population"] or options["keep_trajectory"]
+    traits = Traits(layout.dim, keeps_members=keeps_members, **known)
     sign = -1 if options["maximize"] else 1
     arrays = _signed(arrays, sign)
 
@@ -113,7 +114,7 @@ def _task(header: dict[str, Any], arrays: Any, own_algorithm: Any, layout: Layou
     monitors = {
         name: monitor(*map(arrays.get, keys))
         for name, (monitor, keys) in names.MONITORS.items()
-        if all(key in arrays for key in keys) and options.get(_KEPT.get(name), True)
+        if all(key in arrays for key in keys) and (name not in _KEPT or options.get(_KEPT[name]))
     }
     algorithm = stages.with_stages(algorithms.rebuilt(header, own_algorithm), header.get("stages"))
     return Task(

@@ -19,15 +19,20 @@ from jaxmh.algorithms.evolution.shade.family import Generation
 from jaxmh.algorithms.local.descent import Descent
 from jaxmh.algorithms.local.neighbours import Neighbours
 from jaxmh.algorithms.wrapper import Wrapper
+from jaxmh.core.operator import Operator
 from jaxmh.search import estimate, monitors
 from jaxmh.space import encodings
 
-CLASSES: dict[str, Any] = catalogue.BUILT_IN | {
-    "wrapper": Wrapper,
-    "schedule": Schedule,
-    "batched-jso": BatchedJSO,
-    "neighbours": Neighbours,
-}
+CLASSES: dict[str, Any] = (
+    catalogue.BUILT_IN
+    | Operator._by_name
+    | {
+        "wrapper": Wrapper,
+        "schedule": Schedule,
+        "batched-jso": BatchedJSO,
+        "neighbours": Neighbours,
+    }
+)
 # These are always stored. Any later setting is left out while it has its default.
 FIRST_SETTINGS: dict[str, str] = json.loads(
     resources.files(__package__).joinpath("settings-0.1.0.json").read_bytes()
@@ -44,6 +49,7 @@ ENCODINGS: dict[Any, tuple[str, str, tuple[str, ...]]] = {
 MONITORS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "history": (monitors.History, ("task.checkpoints",)),
     "trajectory": (monitors.Trajectory, ("task.checkpoints",)),
+    "diagnostics": (monitors.Diagnostics, ("task.checkpoints",)),
     "population": (monitors.Members, ()),
     "target": (monitors.Target, ("task.target",)),
     "patience": (monitors.Patience, ("task.patience.evaluations", "task.patience.tol")),
@@ -52,7 +58,11 @@ MONITORS: dict[str, tuple[Any, tuple[str, ...]]] = {
 TRAITS = {name: name for name in ("discrete", "actions", "orders", "is_open", "given", "noisy")}
 TRAITS["has_bounds"] = "has_walls"
 
-_FIELDS = {StagedState: {"stage": "leg", "active": "holder"}, Descent: {"derivatives": "slopes"}}
+_FIELDS = {
+    StagedState: {"stage": "leg", "active": "holder"},
+    Descent: {"derivatives": "slopes"},
+    Generation: {"memory": ""},
+}
 _PATHS = {
     "space.lower": "task.lower",
     "space.upper": "task.upper",
@@ -92,4 +102,4 @@ def array_names(parts: dict[str, Any]) -> list[str]:
         start = next((start for start in renamed if f"{path}.".startswith(f"{start}.")), "")
         return renamed.get(start, "") + path.removeprefix(start)
 
-    return [stored(".".join(path)) for path in _paths(parts)]
+    return [stored(".".join(filter(None, path))) for path in _paths(parts)]

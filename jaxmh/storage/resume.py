@@ -77,7 +77,7 @@ class ResumeFile:
         """Say which search this is. It raises if the file has another."""
         space, layout, rules = task.space, task.space.layout, task.monitors
         box = space.lower, space.upper, space.grid, space.region, space.transform
-        kept = "population" in rules, "trajectory" in rules
+        kept = "population" in rules, "trajectory" in rules, "diagnostics" in rules or None
         tolerance = float(options.equality_tolerance)
         identity = {
             "algorithm": _of_algorithm(task.algorithm),

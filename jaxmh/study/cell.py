@@ -134,5 +134,13 @@ def as_arrays(recipe: dict[str, Any], goal: Goal, result: Result, seconds: float
     return arrays | {"minimizers": goal.f.minimizers} if isinstance(goal.f, Problem) else arrays
 
 
-_PASSED_ON = ("runs", "seed", "budget", "checkpoints", "keep_population", "keep_trajectory")
+_PASSED_ON = (
+    "runs",
+    "seed",
+    "budget",
+    "checkpoints",
+    "keep_population",
+    "keep_trajectory",
+    "keep_diagnostics",
+)
 IF_GIVEN = ("tol", "patience", "max_time", "equality_tolerance")

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -20,9 +20,9 @@ from jaxmh.problems.protocols import Protocol, protocol_of
 from jaxmh.search.options import CHECKPOINTS
 from jaxmh.search.task import BUDGET_PER_DIM
 from jaxmh.storage.cells import revision_of
-from jaxmh.study import parts, sources
+from jaxmh.study import entries, parts, sources
 from jaxmh.study.cell import IF_GIVEN, Cell
-from jaxmh.study.spec import AlgorithmEntry, Overrides, ProblemEntry, Study, place
+from jaxmh.study.spec import AlgorithmEntry, Overrides, ProblemEntry, Study, VariantEntry, place
 
 MOST_CELLS = 100_000
 _MOST_IN_A_LOOP = 32  # problems
@@ -38,6 +38,7 @@ class _Variant(NamedTuple):
     entry: Overrides
     has_minimum: bool = True
     is_plain: bool = False  # whether it is a test problem with only real variables and bounds
+    swept: Any = None  # an algorithm's values of the settings that its entry sweeps
 
 
 @contextlib.contextmanager
@@ -48,47 +49,24 @@ def _at(*path: Any) -> Iterator[None]:
         raise ValueError(f"{place(*path)}: {error}") from error
 
 
-def _sweeps(entry: Overrides) -> dict[str, list[Any]]:
-    extra = entry.model_extra or {}
-    for name, values in extra.items():
-        if name in ("seed", "precision", "title") and isinstance(entry, AlgorithmEntry):
-            raise ValueError(f"{name} belongs at the top of the file, before any [[table]]")
-        if isinstance(values, list) and not values:
-            raise ValueError(f"{name} is an empty list")
-    is_sequence = getattr(entry, "name", None) == "sequence"  # whose stages are a list
-    return {
-        name: v if isinstance(v, list) and not is_sequence else [v] for name, v in extra.items()
-    }
-
-
-def _combinations(entry: Overrides) -> Iterator[dict[str, Any]]:
-    sweeps = _sweeps(entry)
-    return (
-        dict(zip(sweeps, values, strict=True)) for values in itertools.product(*sweeps.values())
-    )
-
-
-def _labelled(entry: Any, name: str, values: dict[str, Any]) -> str:
-    """A label names what is swept. With no label of the user's, it names all that was set."""
-    shown = [key for key, swept in _sweeps(entry).items() if len(swept) > 1 or not entry.label]
-    texts = [f"{key}=" + json.dumps(values[key], default=str).strip('"') for key in shown]
-    return f"{name} ({', '.join(texts)})" if texts else name
-
-
 def _refuse_misspelt_options(entry: Overrides, own: Any) -> None:
     if strangers := (entry.model_extra or {}).keys() - set(own):
         raise ValueError(unknown("key", min(strangers), [*own, *type(entry).model_fields]))
 
 
-def _algorithms(entry: AlgorithmEntry) -> Iterator[_Variant]:
-    name = parts.name_of(entry.name)
+def _algorithms(study: Study, entry: AlgorithmEntry) -> Iterator[_Variant]:
+    name, inherited = parts.name_of(entry.name), {}
+    if isinstance(entry, VariantEntry) and study.base is not None:
+        inherited = entries.nested(next(entries.combinations(study.base)))
     if isinstance(entry.name, Algorithm) or name not in ("restart", "sequence"):
-        _refuse_misspelt_options(entry, parts.written(entry.name, {}).settings())
-    for values in _combinations(entry):
-        part = parts.part_of(parts.written(entry.name, values), name)
-        yield _Variant(
-            _labelled(entry, entry.label or name.rpartition(":")[2], values), part, entry
-        )
+        _refuse_misspelt_options(entry, parts.setting_names(entry.name))
+    for values in entries.combinations(entry):
+        if (swept := entries.swept(entry, values)) and entry is study.base:
+            raise ValueError(f"the base is one algorithm; sweep {min(swept)} in a variant")
+        settings = entries.changed(inherited, entries.nested(values))
+        part = parts.part_of(parts.written(entry.name, settings), name)
+        label = entries.labelled(entry, entry.label or name.rpartition(":")[2], values)
+        yield _Variant(label, part, entry, swept=swept)
 
 
 def _problem_names(entry: ProblemEntry) -> list[str]:
@@ -140,7 +118,7 @@ def _problems(entry: ProblemEntry) -> Iterator[_Variant]:
         if (given := getattr(entry, key)) is not None:
             paths = [_path(g) for g in (given if isinstance(given, list | tuple) else [given])]
             box[key] = [{"name": path, **parts.source_of(path)} for path in paths]
-    for values, (name, dim) in itertools.product(_combinations(entry), cases):
+    for values, (name, dim) in itertools.product(entries.combinations(entry), cases):
         _refuse_misspelt_options(
             entry, parts.OWN_OPTIONS if sources.is_own(name) else problems.options_of(name)
         )
@@ -155,7 +133,11 @@ def _problems(entry: ProblemEntry) -> Iterator[_Variant]:
             extra is None for extra in (f.constraints, f.equalities, f.steps)
         )
         yield _Variant(
-            _labelled(entry, shown, values), part, entry, not math.isnan(goal.minimum), is_plain
+            entries.labelled(entry, shown, values),
+            part,
+            entry,
+            not math.isnan(goal.minimum),
+            is_plain,
         )
 
 
@@ -196,6 +178,8 @@ def _cell(study: Study, algorithm: _Variant, problem: _Variant, suite: list[Any]
         "precision": study.precision,
         "jaxmh": VERSION,
     }
+    if chosen("keep_diagnostics", False):
+        recipe["keep_diagnostics"] = True
     rules = (problem.entry, study)
     for option in IF_GIVEN:
         if given := [value for level in rules if (value := getattr(level, option)) is not None]:
@@ -205,25 +189,41 @@ def _cell(study: Study, algorithm: _Variant, problem: _Variant, suite: list[Any]
     return Cell(algorithm.label, problem.label, recipe, suite)
 
 
+def _placed(study: Study, kind: str) -> Iterable[tuple[entries.Place, Any]]:
+    if kind == "algorithms":
+        return entries.algorithm_entries(study)
+    return (((kind, index), entry) for index, entry in enumerate(study.problems))
+
+
 def _size(study: Study) -> int:
     sizes = {"algorithms": 0, "problems": 0}
     for kind in sizes:
-        for index, entry in enumerate(getattr(study, kind)):
-            with _at(kind, index):
+        for where, entry in _placed(study, kind):
+            with _at(*where):
                 cases = len(_cases(entry)) if kind == "problems" else 1
-                sizes[kind] += cases * math.prod(map(len, _sweeps(entry).values()))
+                sizes[kind] += cases * math.prod(map(len, entries.sweeps(entry).values()))
     return math.prod(sizes.values())
 
 
-def _variants(study: Study, kind: str, expand: Any) -> list[_Variant]:
+def _variants(study: Study, kind: str) -> list[_Variant]:
     variants: dict[tuple[str, Any], _Variant] = {}
-    for index, entry in enumerate(getattr(study, kind)):
-        with _at(kind, index):
-            for variant in expand(entry):
+    for where, entry in _placed(study, kind):
+        with _at(*where):
+            for variant in _problems(entry) if kind == "problems" else _algorithms(study, entry):
                 identity = variant.label, variant.part.get("dim")
                 if variants.setdefault(identity, variant) is not variant:
                     raise ValueError(f"{variant.label!r} appears twice; give one another label")
     return list(variants.values())
+
+
+def relations_of(study: Study) -> dict[str, Any]:
+    """The labels of its base and variants; and for each sweep, the values of each label."""
+    columns, sweeps = _variants(study, "algorithms"), dict[int, dict[str, Any]]()
+    for column in columns:
+        if column.swept:
+            sweeps.setdefault(id(column.entry), {})[column.label] = column.swept
+    ablated = [c.label for c in columns if c.entry is study.base or type(c.entry) is VariantEntry]
+    return {"ablation": ablated, "sweeps": list(sweeps.values())}
 
 
 def _suites(rows: list[_Variant]) -> Iterator[list[Any]]:
@@ -243,9 +243,6 @@ def cells_of(study: Study) -> list[Cell]:
     if (size := _size(study)) > MOST_CELLS:
         raise ValueError(f"the study has {size:,} cells; the limit is {MOST_CELLS:,}. Split it.")
     with jax.enable_x64(study.precision == "float64"):
-        rows, columns = (
-            _variants(study, "problems", _problems),
-            _variants(study, "algorithms", _algorithms),
-        )
+        rows, columns = _variants(study, "problems"), _variants(study, "algorithms")
     pairs = list(zip(rows, _suites(rows), strict=True))
     return [_cell(study, algorithm, *pair) for pair in pairs for algorithm in columns]

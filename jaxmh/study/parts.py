@@ -10,7 +10,9 @@ from jaxmh.algorithms import catalogue, composing
 from jaxmh.core.algorithm import Algorithm
 from jaxmh.core.checks import look_up, unknown
 from jaxmh.core.memory import require_room_for
+from jaxmh.core.operator import Operator
 from jaxmh.core.problem import Problem
+from jaxmh.core.settings import Settings
 from jaxmh.objective.blackbox import blackbox
 from jaxmh.objective.noise import noisy
 from jaxmh.problems import catalogue as problems
@@ -47,18 +49,18 @@ def _own(part: Part) -> Any:
 
 def name_of(algorithm: Any) -> str:
     """The name or the import path of an algorithm, from a name, a class or an instance."""
-    kind = type(algorithm) if isinstance(algorithm, Algorithm) else algorithm
+    kind = type(algorithm) if isinstance(algorithm, Settings) else algorithm
     if isinstance(kind, type):
         return codec.name_of(kind) or sources.path_of(kind)
     is_path = isinstance(kind, str) and sources.is_own(kind)
     return kind if is_path else look_up("algorithm", kind, catalogue.BUILT_IN)
 
 
-def part_of(algorithm: Algorithm, name: str | None = None) -> Part:
-    """An algorithm as plain values."""
+def part_of(algorithm: Settings, name: str | None = None) -> Part:
+    """An algorithm or an operator as plain values."""
     name = name or name_of(algorithm)
     home = sources.load(name)[0] if sources.is_own(name) else None
-    home = home if isinstance(home, Algorithm) else None  # an instance in a module has its code
+    home = home if isinstance(home, Settings) else None  # an instance in a module has its code
     code = [key for key, value in algorithm.settings().items() if codec.is_code(value)]
     if code and home is None:
         raise ValueError(
@@ -73,20 +75,61 @@ def part_of(algorithm: Algorithm, name: str | None = None) -> Part:
     }
 
 
-def algorithm_of(part: Part, _: Any = None) -> Algorithm:
-    """The algorithm that a recipe names."""
+def _named(part: Part, base: type[Settings]) -> tuple[Any, Any]:
+    """The class or the instance that a part names, and its class."""
     own = _own(part) if sources.is_own(part["name"]) else names.CLASSES[part["name"]]
-    kind = type(own) if isinstance(own, Algorithm) else own
-    if not (isinstance(kind, type) and issubclass(kind, Algorithm)):
-        raise TypeError(f"{part['name']} is not a subclass of jaxmh.algorithms.Algorithm")
-    settings = codec.read_settings(kind, part["settings"], algorithm_of)
+    kind = type(own) if isinstance(own, Settings) else own
+    if not (isinstance(kind, type) and issubclass(kind, base)):
+        wanted = "Algorithm" if base is Algorithm else "Algorithm, or of an operator"
+        raise TypeError(f"{part['name']} is not a subclass of jaxmh.algorithms.{wanted}")
+    return own, kind
+
+
+def _made(part: Part, _: Any = None, base: type[Settings] = Settings) -> Any:
+    own, kind = _named(part, base)
+    settings = _with_operators(own, codec.read_settings(kind, part["settings"], _made))
     return kind(**settings) if own is kind else own.replace(**settings)
+
+
+def algorithm_of(part: Part) -> Algorithm:
+    """The algorithm that a recipe names."""
+    return _made(part, base=Algorithm)
+
+
+def setting_names(name: Any) -> list[str]:
+    """Those of the algorithm that a study's entry names."""
+    kind = name if isinstance(name, Algorithm) else _named({"name": name_of(name)}, Algorithm)[1]
+    return list(kind._kinds)
+
+
+def _with_operators(owner: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings, with each operator made that is written as an import path or as a table."""
+
+    def made(key: str, value: Any) -> Any:
+        kind = owner._kinds[key].type if key in owner._kinds else None
+        if not (isinstance(kind, type) and issubclass(kind, Operator)):
+            return value
+        if isinstance(value, str) and sources.is_own(value):
+            value = {"name": value}
+        if not isinstance(value, Mapping):
+            return value
+        own = dict(value)
+        name = own.pop("name", getattr(owner, key, None))
+        if isinstance(name, Operator):
+            return name.replace(**_with_operators(name, own))
+        if name is None:
+            raise ValueError(f'{key} needs a name, as in {key} = {{ name = "mine:Mine", … }}')
+        name = name_of(name) if isinstance(name, type) else str(name)
+        name = name if sources.is_own(name) else look_up(key, name, kind._built_in())
+        return _made({"name": name, "settings": own})
+
+    return {key: made(key, value) for key, value in settings.items()}
 
 
 def written(name: Any, settings: Mapping[str, Any]) -> Algorithm:
     """The algorithm that a study's entry describes, in which a combinator has its own keys."""
     if isinstance(name, Algorithm):
-        return name.replace(**settings)
+        return name.replace(**_with_operators(name, settings))
     name, settings = name_of(name), dict(settings)
     if name == "restart":
         if "algorithm" not in settings:

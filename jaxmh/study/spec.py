@@ -75,6 +75,7 @@ class Overrides(pydantic.BaseModel):
     checkpoints: Count | None = None
     keep_population: bool | None = None
     keep_trajectory: bool | None = None
+    keep_diagnostics: bool | None = None
 
     @pydantic.model_validator(mode="after")
     def _one_budget(self) -> Self:
@@ -101,6 +102,12 @@ class AlgorithmEntry(Overrides):
     label: Label | None = None
 
 
+class VariantEntry(AlgorithmEntry):
+    """One [[variants]] table: what differs from the [base]."""
+
+    name: Any = None
+
+
 class ProblemEntry(Rules):
     """One [[problems]] table. Any other key is an option, and a list of values is a sweep."""
 
@@ -125,8 +132,18 @@ class Study(Rules):
     seed: Annotated[int, _whole(0)] = 0
     precision: Literal["float64", "float32"] = "float64"
     dim: Dims = None
-    algorithms: Annotated[list[AlgorithmEntry], BeforeValidator(_entries)] = Field(min_length=1)
+    algorithms: Annotated[list[AlgorithmEntry], BeforeValidator(_entries)] = []
+    base: Annotated[AlgorithmEntry | None, BeforeValidator(lambda b: _entries([b])[0])] = None
+    variants: Annotated[list[VariantEntry], BeforeValidator(_entries)] = []
     problems: Annotated[list[ProblemEntry], BeforeValidator(_entries)] = Field(min_length=1)
+
+    @pydantic.model_validator(mode="after")
+    def _has_algorithms(self) -> Self:
+        if (self.base is None) == bool(self.variants):
+            raise ValueError("an ablation needs both a [base] and some [[variants]]")
+        if self.base is None and not self.algorithms:
+            raise ValueError("the key 'algorithms' is missing, or has no entries")
+        return self
 
     @pydantic.model_validator(mode="after")
     def _share_dim(self) -> Self:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from jaxmh.analysis.results import Arrays, Results, about
-from jaxmh.analysis.sensitivity import with_settings
+from jaxmh.analysis.sensitivity import differing, with_settings
 from jaxmh.core.files import PARTIAL, read_archive, write_atomically, write_text
 from jaxmh.storage.cells import RESULTS_FORMAT, family_of
 from jaxmh.study.cell import Cell
@@ -138,11 +138,20 @@ class Store:
             origins.add(origin_of(arrays))
             algorithms[algorithm] = about(arrays)["recipe"]["algorithm"]
         title, notes = manifest["title"], tuple(manifest["notes"])
-        runs, known = (
-            with_settings(table(rows), algorithms),
-            (tuple(sorted(origins)), tuple(missing)),
+        sweeps = manifest.get("sweeps")
+        if sweeps is None:  # an older folder, where entries of one algorithm count as a sweep
+            sweeps = [table.to_dict("index") for table in differing(algorithms)]
+        return Results(
+            with_settings(table(rows), algorithms, sweeps),
+            title,
+            notes,
+            tuple(sorted(origins)),
+            tuple(missing),
+            readers,
+            algorithms=algorithms,
+            _ablation=tuple(manifest.get("ablation", ())),
+            _sweeps=tuple(sweeps),
         )
-        return Results(runs, title, notes, *known, readers, algorithms=algorithms)
 
 
 def _write(path: Path, arrays: Arrays) -> None:

@@ -1,6 +1,7 @@
 """Tuning an algorithm's settings on some problems, and testing the winner on others."""
 
 import dataclasses
+import functools
 import json
 import os
 from collections.abc import Mapping
@@ -22,7 +23,7 @@ from jaxmh.runtime.progress import progress_bar
 from jaxmh.space.bounds import read_box
 from jaxmh.space.encodings import Categorical
 from jaxmh.space.space import Space
-from jaxmh.study import parts, racing, runner, sources, spec
+from jaxmh.study import entries, parts, racing, runner, sources, spec
 from jaxmh.study.cell import Cell
 from jaxmh.study.grid import cells_of
 from jaxmh.study.trials import Trials
@@ -98,18 +99,21 @@ def _space(settings: dict[str, Any], part: parts.Part) -> tuple[Space, np.ndarra
     variables = {name: parts.variables_of(entry) for name, entry in settings.items()}
     space = read_box(variables, None, np.dtype(float), python=True)[0]
     for corner in (space.lower, space.upper):  # so that a bad range fails now, with its name
-        algorithm.replace(**space.decode(corner))
+        parts.written(algorithm, space.decode(corner))
     static = np.zeros(space.dim, bool)
     for name, (encoding, place) in zip(space.layout.names(), space.layout.places(), strict=True):
-        static[place] = algorithm._kinds[name].type is not float and not isinstance(
-            encoding, Categorical
-        )
+        *path, last = name.split(".")
+        kind = functools.reduce(getattr, path, algorithm)._kinds[last].type
+        static[place] = kind is not float and not isinstance(encoding, Categorical)
     return space, static
 
 
 def _with(cell: Cell, settings: racing.Configuration, **changes: Any) -> dict[str, Any]:
     part = cell.recipe["algorithm"]
-    return cell.recipe | changes | {"algorithm": part | {"settings": part["settings"] | settings}}
+    whole = parts.part_of(parts.written(parts.algorithm_of(part), settings), part["name"])
+    operators = {k: v for k, v in whole["settings"].items() if k in settings and type(v) is dict}
+    merged = part["settings"] | settings | operators
+    return cell.recipe | changes | {"algorithm": part | {"settings": merged}}
 
 
 def _verdict(runs: pd.DataFrame, where: str) -> str:
@@ -136,8 +140,7 @@ def _block(entry: spec.AlgorithmEntry, settings: racing.Configuration) -> str:
     keys = {
         "name": parts.name_of(entry.name),
         "label": "tuned",
-        **(entry.model_extra or {}),
-        **settings,
+        **entries.dotted(entries.changed(entry.model_extra or {}, settings)),
     }
     lines = (
         f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
@@ -182,7 +185,7 @@ def tune(study: runner.Source, out: str | os.PathLike[str], *, progress: bool = 
         cells = [
             Cell(name, c.problem, _with(c, rivals[name])) for c in own + others for name in rivals
         ]
-        heading = {"title": parsed.title, "kind": None, "notes": ()}
+        heading = {"title": parsed.title, "kind": None, "notes": (), "sweeps": []}
         results, _ = runner.execute(
             runner.Plan(heading, cells), folder, lambda line: None, progress
         )

@@ -38,10 +38,14 @@ def generation(algorithm, t, **changes):
     run = run_at(MEMBERS, iteration=20, spent=round(1_000 * t))
     state, _ = taped(algorithm.init, MEMBERS, run=run)
     entries = state.archive.entries._replace(x=np.pad(ARCHIVE, ((0, 3 * N - ARCHIVED), (0, 0))))
+    scales, rates = state.memory
+    memory = state.memory._replace(
+        scales=scales._replace(means=np.resize(SCALES, scales.means.shape)),
+        rates=rates and rates._replace(means=RATES),
+    )
     state = state._replace(
         archive=state.archive._replace(entries=entries, size=np.int32(ARCHIVED)),
-        scales=state.scales._replace(means=np.resize(SCALES, state.scales.means.shape)),
-        rates=state.rates and state.rates._replace(means=RATES),
+        memory=memory,
         **changes,
     )
     return state, run, *taped(algorithm.propose, state, run=run, seed=int(100 * t))
@@ -85,10 +89,56 @@ def test_jso(t):
         )
 
     after, size = judged(jso, state, run, proposal), round(N + (4 - N) * t)
-    assert_allclose(after.scales.means, [(SCALES[0] + lehmer(scale, GAINS)) / 2, *SCALES[1:]])
-    assert_allclose(after.rates.means, [(RATES[0] + lehmer(rate, GAINS)) / 2, *RATES[1:]])
+    assert_allclose(
+        after.memory.scales.means, [(SCALES[0] + lehmer(scale, GAINS)) / 2, *SCALES[1:]]
+    )
+    assert_allclose(after.memory.rates.means, [(RATES[0] + lehmer(rate, GAINS)) / 2, *RATES[1:]])
     assert (after.size, after.extra) == (size, max(2, round(0.25 * (1 - t / 2) * size)))
     assert after.archive.size == min(size, ARCHIVED + 5)
+
+
+def test_shade():
+    shade = alg.SHADE(population=N, memory=5, elite_share=0.5)
+    state, run, proposal, draws = generation(shade, 0.5)
+    slot, u, g1, g2, p, best, one, other, forced, coins = draws
+    slot, p = (slot * 5).astype(int), 2 / N + p * (0.5 - 2 / N)
+    scale, rate = (
+        cauchy(u, SCALES[slot]).clip(max=1),
+        (RATES[slot] + 0.1 * normal(g1, g2)).clip(0, 1),
+    )
+    for i in range(N):
+        pbest = pick(best[i], X[: round(p[i] * N)])
+        v = X[i] + scale[i] * (pbest - X[i] + standard_difference(i, one, other))
+        assert_allclose(
+            proposal.x[i], halfway(crossed(X[i], v, rate[i], forced[i], coins[i]), X[i])
+        )
+
+    after = judged(shade, state, run, proposal)
+    assert_allclose(after.memory.scales.means[0], lehmer(scale, GAINS))
+    assert_allclose(after.memory.rates.means[0], np.average(rate, weights=GAINS))
+    assert after.size == N
+
+
+def test_jade():
+    jade, run = alg.JADE(population=N), run_at(MEMBERS)
+    state = taped(jade.init, MEMBERS, run=run)[0]._replace(memory=np.array([0.4, 0.7]))
+    proposal, (u, g1, g2, best, one, other, forced, coins) = taped(jade.propose, state, run=run)
+    scale, rate = cauchy(u, 0.4).clip(max=1), (0.7 + 0.1 * normal(g1, g2)).clip(0, 1)
+    for i in range(N):
+        r1 = pick_other(one[i], N, i)
+        v = X[i] + scale[i] * (
+            pick(best[i], X[:2]) - X[i] + X[r1] - X[pick_other(other[i], N, i, r1)]
+        )
+        assert_allclose(
+            proposal.x[i], halfway(crossed(X[i], v, rate[i], forced[i], coins[i]), X[i])
+        )
+
+    won = GAINS > 0
+    means = np.array([np.sum(scale[won] ** 2) / np.sum(scale[won]), rate[won].mean()])
+    assert_allclose(judged(jade, state, run, proposal).memory, 0.9 * state.memory + 0.1 * means)
+    tied = taped(jade.update, state, Trial(proposal.x, FUN, proposal.memo), run=run)[0]
+    assert_allclose(jade.members(tied).x, X)
+    assert tied.memory.tolist() == [0.4, 0.7] and tied.archive.size == 0
 
 
 def sorted_rates(slot, g1, g2):
@@ -120,10 +170,17 @@ def test_nl_shade_rsp(t):
     after, used = judged(rsp, state, run, proposal), (donors[2] < 0.7) & (GAINS > 0)
     archive, plain = (GAINS / FUN)[used].mean(), (GAINS / FUN)[~used].mean()
     assert_allclose(after.extra, np.clip(archive / (archive + plain), 0.1, 0.9))
-    assert_allclose([after.scales.means[0], after.rates.means[0]], [scale[-1], lehmer(rate, GAINS)])
+    assert_allclose(
+        [after.memory.scales.means[0], after.memory.rates.means[0]],
+        [scale[-1], lehmer(rate, GAINS)],
+    )
     assert after.size == round(N + (4 - N) * t ** (1 - t))
     failed = judged(rsp, state, run, proposal, 0 * GAINS)
-    assert (failed.scales.means[0], failed.rates.means[0], failed.rates.slot) == (0.5, 0.5, 0)
+    assert (
+        failed.memory.scales.means[0],
+        failed.memory.rates.means[0],
+        failed.memory.rates.slot,
+    ) == (0.5, 0.5, 0)
 
 
 @STAGES
@@ -142,8 +199,12 @@ def test_nl_shade_lbc(t):
         assert_allclose(proposal.x[i], halfway(trial, X[i]))
 
     after = judged(lbc, state, run, proposal)
-    assert_allclose(after.scales.means[0], (SCALES[0] + lehmer(scale, GAINS, 3.5 - 2 * t, 1.5)) / 2)
-    assert_allclose(after.rates.means[0], (RATES[0] + lehmer(rate, GAINS, 1 + t / 2, 1.5)) / 2)
+    assert_allclose(
+        after.memory.scales.means[0], (SCALES[0] + lehmer(scale, GAINS, 3.5 - 2 * t, 1.5)) / 2
+    )
+    assert_allclose(
+        after.memory.rates.means[0], (RATES[0] + lehmer(rate, GAINS, 1 + t / 2, 1.5)) / 2
+    )
     assert after.size == round(N + (4 - N) * t ** (1 - t))
 
 
@@ -162,7 +223,9 @@ def test_s_lshade_dp(t):
         assert_allclose(proposal.x[i], halfway(trial, X[i]))
 
     after = judged(DP, state, run, proposal)
-    for means, gains in zip(after.scales.means, (GAINS * ~greedy, GAINS * greedy), strict=True):
+    for means, gains in zip(
+        after.memory.scales.means, (GAINS * ~greedy, GAINS * greedy), strict=True
+    ):
         assert_allclose(means[0], lehmer(scale, gains) if gains.any() else SCALES[0])
     assert after.extra.favoured == (GAINS[greedy].mean() > GAINS[~greedy].mean())
     assert np.array_equal(
@@ -216,7 +279,7 @@ def test_l_srtde():
         front, pointer = front[np.sort(np.argsort(f(front))[:size])], pointer % size
         elite = np.array(sorted([*elite, *won], key=f)[:size])
         rates[age] = (rates[age] + lehmer(np.array(realised), np.array(gains))) / 2
-        assert_allclose(state.rates.means, rates)
+        assert_allclose(state.memory.rates.means, rates)
         assert_allclose(state.elite.x[:size], elite)
 
 

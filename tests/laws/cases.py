@@ -152,6 +152,22 @@ def rows_of(points):
     return [dict(zip(points, row, strict=True)) for row in zip(*points.values(), strict=True)]
 
 
+PARTS = {
+    "mutation": ["best/1", "current-to-pbest/1", "polynomial", "gaussian"],
+    "crossover": ["binomial", "exponential", "sbx", "blend"],
+    "repair": ["clip", "reflect", "midpoint", "redraw", "wrap"],
+    "survival": ["greedy", "truncation"],
+    "control": ["dither", "running-mean", "success-history"],
+    "size": ["constant", "nonlinear"],
+}
+
+
+def _with_parts(rng):
+    algorithm = algorithms.get(rng.choice(["de", "ga", "pso", "l-shade", "jade"]), population=20)
+    parts = {part: rng.choice(PARTS[part]) for part in PARTS if part in algorithm.settings()}
+    return algorithm.replace(**parts)
+
+
 def draw(seed):
     """A case, and a generator for whatever else a law draws."""
     rng = random.Random(seed)
@@ -162,7 +178,7 @@ def draw(seed):
     ]
     case = Case(
         seed,
-        algorithm=rng.choices([named, "auto", *composed], [12, 4, 1, 2])[0],
+        algorithm=rng.choices([named, "auto", *composed, _with_parts(rng)], [12, 4, 1, 2, 3])[0],
         extras=tuple(name for name in EXTRAS if rng.random() < 0.25),
         is_open=rng.random() < 0.2,
         inequality=rng.random() < 0.4,

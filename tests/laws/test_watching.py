@@ -30,6 +30,7 @@ def test_records_change_no_bit(seed):
     way = rng.choice(["host", "compiled", "black box"])
     case = case.but(noisy=case.noisy and way != "black box")
     kept = {"keep_population": rng.random() < 0.7, "keep_trajectory": rng.random() < 0.5}
+    kept["keep_diagnostics"] = rng.random() < 0.7
     assert_same(case.run(way, checkpoints=3, **kept), case.run(way))
 
 

@@ -210,10 +210,8 @@ if __name__ == "__main__":
     from jaxmh import study  # it needs pandas, which the tests for a GPU do without
 
     jax.config.update("jax_enable_x64", True)
-    first = json.loads((SAMPLES / "released.json").read_bytes())
-    _write(
-        SAMPLES / "ask-tell-2", [n for n in jaxmh.algorithms.names() if n not in first], _algorithm
-    )
+    pinned = expected("released") | expected("ask-tell-2")
+    _write(SAMPLES / "ask-tell-3", sorted({*jaxmh.algorithms.names()} - {*pinned}), _algorithm)
     _write(SAMPLES / "features-2", FEATURES | NOISY, _feature)
     _write(SAMPLES / "resume-1", RESUMED, _resumed)
     for name, make, content in [("study", study.run, STUDY), ("tuning", study.tune, TUNING)]:

@@ -19,13 +19,13 @@ PRECISIONS = {"float32": 1e-3, "float64": 1e-9}  # and the rounding that a searc
 
 
 FIRST = expected("released")
-RELEASED = FIRST | expected("ask-tell-2")
+RELEASED = FIRST | expected("ask-tell-2") | (LATEST := expected("ask-tell-3"))
 
 
 def file_of(name, precision="float64"):
     if name in FIRST:
         return SAMPLES / "ask-tell-1" / f"{name}-{precision}.npz"
-    return SAMPLES / "ask-tell-2" / f"{name}.npz"
+    return SAMPLES / f"ask-tell-{3 if name in LATEST else 2}" / f"{name}.npz"
 
 
 def assert_same(found, wanted, precision="float64", name=None):

@@ -156,7 +156,7 @@ def test_a_search_under_jit_spreads_its_runs_over_the_mesh():
 
 
 LIMITS = {"pso": 12, "de": 16, "spy": 20, "gwo": 20, "l-shade": 50, "jso": 50, "cma-es": 50}
-LIMITS |= {"sno": 250, "snes": 25, "de:cec2017/F21": 60}
+LIMITS |= {"sno": 250, "snes": 25, "de:cec2017/F21": 60, "l-shade:toward-mean": 50}
 ROOT, PLUGIN = Path(__file__).parents[2], os.environ.get("JAXMH_CUDA_PLUGIN")
 
 
@@ -175,7 +175,12 @@ def counts_for_a_gpu(case, tuning="gpu"):
 
 @pytest.mark.parametrize(
     "name",
-    [n if n in ("pso", "jso", "snes") else pytest.param(n, marks=pytest.mark.slow) for n in LIMITS],
+    [
+        n
+        if n in ("pso", "l-shade:toward-mean", "snes")
+        else pytest.param(n, marks=pytest.mark.slow)
+        for n in LIMITS
+    ],
 )
 @pytest.mark.thorough
 def test_a_generation_on_a_gpu_has_few_kernels_and_no_wait(name):

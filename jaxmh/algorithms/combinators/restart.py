@@ -52,6 +52,9 @@ class Restart(Staged):
     def _extra(self, first: Population, run: Run) -> Stall:
         return Stall(run.best.fun, jnp.int32(0))
 
+    def diagnostics(self, state: StagedState) -> dict[str, Any]:
+        return super().diagnostics(state) | {"restarts": state.stage}
+
     def _judged(self, state: StagedState, own: Run, run: Run) -> tuple[StagedState, Array]:
         now = Stall(own.best.fun, own.spent.astype(np.int32))
         is_new = (state.iteration == 1) & (state.phase == 0)

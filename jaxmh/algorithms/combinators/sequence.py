@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.algorithms.combinators.staged import Staged, StagedState
+from jaxmh.algorithms.combinators.staged import STARTING, Staged, StagedState
 from jaxmh.algorithms.local.bfgs import BFGS
 from jaxmh.core.algorithm import Algorithm, Run
 from jaxmh.core.checks import is_traced
@@ -74,6 +74,10 @@ class Sequence(Staged):
             if any(wanted := [stage.handover == handover for stage in self.stages[1:]]):
                 points = jnp.where(jnp.array([False, *wanted])[state.stage], make(), points)
         return points
+
+    def diagnostics(self, state: StagedState) -> dict[str, Any]:
+        # A stage that has yet to evaluate its first points has not begun.
+        return super().diagnostics(state) | {"stage": state.stage + (state.phase != STARTING)}
 
     def _judged(self, state: StagedState, own: Run, run: Run) -> tuple[StagedState, Array]:
         last, finished = len(self.stages) - 1, self._active_has_finished(state, own)

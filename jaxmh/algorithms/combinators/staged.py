@@ -260,6 +260,14 @@ class Staged(Algorithm):
 
         return self._of_active(state, padded)
 
+    def diagnostics(self, state: StagedState) -> dict[str, Any]:
+        """The running algorithm's, with NaN for those that only another has."""
+        each = [a.diagnostics(s) for a, s in zip(self._algorithms(), state.states, strict=True)]
+        return {
+            name: jnp.array([own.get(name, np.nan) for own in each], float)[state.active]
+            for name in dict.fromkeys(name for own in each for name in own)
+        }
+
     def _taken_over(self, state: StagedState, fresh: Array, best: Array) -> Array:
         """`best`, then the last stage's members from their best down, and then fresh points."""
         members = self.members(state)

@@ -3,14 +3,15 @@
 from typing import Annotated, Literal, NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxmh.algorithms.operators import directions
+from jaxmh.algorithms import operators
+from jaxmh.algorithms.moves import directions
 from jaxmh.algorithms.stalling import Stalling, Watch
 from jaxmh.core.algorithm import Population, Run, Trial
 from jaxmh.core.fast.loops import select
 from jaxmh.core.fast.ranking import order
+from jaxmh.core.operator import Operator, chosen, refuse_unused
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, NonNegative, Probability, Range
 
@@ -38,6 +39,7 @@ class GA(Stalling):
         population: The members, elites included.
         elites: The best members, which survive.
         selection: The winner of a tournament, or stochastic universal sampling with weight 1/√rank.
+            It may be an operator, and so may `crossover` and `mutation`.
         tournament: The members in a tournament, drawn with replacement.
         parents: If set, only this many are selected, and each child draws its two from them.
         crossover: Each coordinate uniform in the parents' interval widened by half on each side
@@ -51,21 +53,27 @@ class GA(Stalling):
             `mutation_step`.
         mutation_rate: The chance for each coordinate; 1/dim by default. "adaptive" ignores it.
         mutation_step: See `mutation`.
+        repair: An operator in place of clipping.
+        survival: An operator in place of the replacement of all but the elites, which have no
+            trials.
     """
 
     population: Annotated[int, Range(2)] = 50
     elites: Annotated[int, Range(0)] = 1
-    selection: Literal["tournament", "rank"] = "tournament"
+    selection: Literal["tournament", "rank"] | operators.Selection = "tournament"
     tournament: Count = 3
     parents: Count | None = None
-    crossover: Literal["blend", "arithmetic", "one-point"] = "blend"
+    crossover: Literal["blend", "arithmetic", "one-point"] | operators.Crossover = "blend"
     crossover_rate: Probability = 0.9
-    mutation: Literal["normal", "uniform", "adaptive"] = "normal"
+    mutation: Literal["normal", "uniform", "adaptive"] | operators.Mutation = "normal"
     mutation_rate: Probability | None = None
     mutation_step: NonNegative = 0.1
+    repair: operators.Repair | None = None
+    survival: operators.Survival | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        refuse_unused(self, selection=("tournament",), mutation=("mutation_rate", "mutation_step"))
         if self.elites >= self.population:
             raise ValueError(
                 f"GA's elites ({self.elites}) must be fewer than its population ({self.population})"
@@ -75,45 +83,41 @@ class GA(Stalling):
         return Generation(first.take(order(first.fun)), jnp.ones(()), self._watch(run))
 
     def propose(self, state: Generation, rng: Random, run: Run) -> Array:
-        children = self.population - self.elites
-        pool = self._select(self.parents or 2 * children, rng)
+        members, children = state.members, self.population - self.elites
+        pool = self._selection()(members, self.parents or 2 * children, rng, run)
         if self.parents is not None:
             pool = pool[rng.integers(2 * children, self.parents)]
-        p, q = state.members.x[pool[:children]], state.members.x[pool[children:]]
-        crossed = self._cross(p, q, rng)
+        p, q = members.x[pool[:children]], members.x[pool[children:]]
+        crossed = self._crossover()(p, q, 0.5, rng, run)
         if self.mutation == "adaptive":
             moved = p + state.reach * self.mutation_step * directions(rng, children, run.dim)
-            return select(
-                jnp.arange(children) + 0.5 <= self.crossover_rate * children, crossed, moved
-            )
-        return self._mutate(select(rng.coin(children, self.crossover_rate), crossed, p), rng, run)
+            is_crossed = jnp.arange(children) + 0.5 <= self.crossover_rate * children
+            x = select(is_crossed, crossed, moved)
+        else:
+            x = select(rng.coin(children, self.crossover_rate), crossed, p)
+            scale = jnp.full((children, 1), 0.5)
+            parents = operators.Parents(x, pool[:children], scale, members, self.population)
+            x = self._mutation()(parents, rng, run)
+        return self.repair(x, p, rng, run) if isinstance(self.repair, Operator) else x
 
     def update(self, state: Generation, trial: Trial, rng: Random, run: Run) -> Generation:
-        old, rest = state.members, slice(self.elites, None)
-        members = old.put(rest, select(trial.live, trial.points, old.take(rest)))
+        old, before = state.members, (self.elites, 0)
+        trials = Population(
+            jnp.pad(trial.x, (before, (0, 0))), jnp.pad(trial.fun, before, constant_values=jnp.inf)
+        )
+        members = chosen(self.survival, operators.Generational())(old, trials, rng, run)
         reach = jnp.clip(state.reach * jnp.where(trial.fun.min() < old.fun[0], 4, 0.25), 1.5e-8, 1)
         return Generation(members.take(order(members.fun)), reach, self._watched(state.watch, run))
 
-    def _select(self, count: int, rng: Random) -> Array:
-        """The ranks of `count` parents."""
-        if self.selection == "tournament":
-            return rng.integers((self.tournament, count), self.population).min(axis=0)
-        line = np.cumsum(1 / np.sqrt(np.arange(1, self.population + 1)))
-        pointers = (jnp.arange(count) + rng.uniform()) / count
-        return jnp.searchsorted(line[:-1] / line[-1], pointers)[order(rng.uniform(count))]
+    def _selection(self) -> operators.Selection:
+        if self.selection == "rank":
+            return operators.ByRank()
+        return chosen(self.selection, operators.Tournament(size=self.tournament))
 
-    def _cross(self, p: Array, q: Array, rng: Random) -> Array:
-        rows, dim = p.shape
-        if self.crossover == "blend":
-            return p + rng.uniform(p.shape, -0.5, 1.5) * (q - p)
-        if self.crossover == "arithmetic":
-            return p + rng.uniform((rows, 1)) * (q - p)
-        return jnp.where(jnp.arange(dim) <= rng.integers((rows, 1), dim - 1), p, q)
+    def _crossover(self) -> operators.Crossover:
+        given = self.crossover
+        return Operator._by_name[given]() if isinstance(given, str) else given
 
-    def _mutate(self, x: Array, rng: Random, run: Run) -> Array:
-        hit = rng.coin(x.shape, 1 / run.dim if self.mutation_rate is None else self.mutation_rate)
-        if self.mutation == "uniform":
-            step = rng.uniform(x.shape, -1, 1)
-        else:
-            step = rng.normal(x.shape) * run.width * (1 - run.progress) ** 2
-        return jnp.where(hit, x + self.mutation_step * step, x)
+    def _mutation(self) -> operators.Mutation:
+        own = operators.Uniform if self.mutation == "uniform" else operators.Gaussian
+        return chosen(self.mutation, own(rate=self.mutation_rate, step=self.mutation_step))

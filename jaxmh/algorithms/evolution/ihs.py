@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.operators import mixture
+from jaxmh.algorithms.moves import mixture
 from jaxmh.core.algorithm import Algorithm, Population, Run, Trial
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, Probability, Range

@@ -1,11 +1,11 @@
 """j2020."""
 
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.operators import binomial_mask, other_than
+from jaxmh.algorithms.moves import binomial_mask, other_than
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Run, Trial
 from jaxmh.core.fast.loops import cond_any, materialize, select
 from jaxmh.core.fast.maths import total
@@ -103,6 +103,10 @@ class J2020(Algorithm):
         )
         turning = (state.position == 0) | (state.position == big)
         return cond_any(turning, lambda s: self._between_passes(s, rng, run), state)
+
+    def diagnostics(self, state: Pair) -> dict[str, Any]:
+        scale, rate = state.controls.mean(axis=0)
+        return super().diagnostics(state) | {"F": scale, "CR": rate}
 
     def _between_passes(self, state: Pair, rng: Random, run: Run) -> Pair:
         (big, small), (x, fun) = _sizes(state), state.members

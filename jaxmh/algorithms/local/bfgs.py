@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxmh.algorithms.local import descent
 from jaxmh.algorithms.local.descent import Descent, Point
-from jaxmh.algorithms.operators import central_sample, first_of
+from jaxmh.algorithms.moves import central_sample, first_of
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Run, Trial
 from jaxmh.core.fast.loops import cond_any, select
 from jaxmh.core.fast.maths import running_total

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.algorithms.operators import central_sample, first_of
+from jaxmh.algorithms.moves import central_sample, first_of
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Run, Trial
 from jaxmh.core.fast.loops import select
 from jaxmh.core.fast.ranking import order

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.operators import directions
+from jaxmh.algorithms.moves import directions
 from jaxmh.algorithms.stalling import Stalling, Watch
 from jaxmh.core.algorithm import Population, Run, Trial
 from jaxmh.core.fast.loops import select

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmh.algorithms.evolution.shade.memory import gains
-from jaxmh.algorithms.operators import rounded
+from jaxmh.algorithms.moves import rounded
+from jaxmh.algorithms.operators.memory import gains
 from jaxmh.core.algorithm import Population
 from jaxmh.core.fast.form import is_wide
 from jaxmh.core.fast.loops import materialize, over_rows, repeated

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.algorithms.evolution.shade.memory import draw_rate, draw_scale, ratio
-from jaxmh.algorithms.operators import rounded
+from jaxmh.algorithms.moves import ratio, rounded
+from jaxmh.algorithms.operators.memory import draw_rate, draw_scale
 from jaxmh.core.fast.loops import materialize, over_rows
 from jaxmh.core.fast.maths import dot, running_total, total
 from jaxmh.core.fast.ranking import ranks
@@ -89,11 +89,15 @@ def _rescaled(quantity: Array) -> Array:
     return ratio(quantity - quantity.min(), jnp.ptp(quantity), 0)
 
 
-def roulette(expected: Array, progress: Array) -> Array:
-    """The cumulative chances of the regions: in proportion to their value, among the best ones."""
+def of_the_best(expected: Array, progress: Array) -> Array:
+    """The expected values of the best regions, and 0 for the rest."""
     kept = ranks(materialize(-expected)) < jnp.maximum(
         1, rounded((1 - 0.9 * progress) * len(expected))
     )
-    weights = jnp.where(kept, jnp.where(expected.max() > 0, expected, 1), 0)
+    return jnp.where(kept, jnp.where(expected.max() > 0, expected, 1), 0)
+
+
+def roulette(weights: Array) -> Array:
+    """The cumulative chances of the regions."""
     cumulative = running_total(weights)
     return materialize(cumulative / cumulative[-1])

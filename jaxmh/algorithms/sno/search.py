@@ -1,21 +1,22 @@
 """Space Net Optimization: region search, point search, net adjustment and population adjustment."""
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.evolution.shade.memory import gains
-from jaxmh.algorithms.operators import (
+from jaxmh.algorithms.moves import (
     binomial_mask,
     for_live_rows,
     other_than,
     redraw_repair,
     survivors,
 )
+from jaxmh.algorithms.operators.memory import gains
+from jaxmh.algorithms.phased import WithMoves
 from jaxmh.algorithms.sno.net import Net
-from jaxmh.algorithms.sno.regions import Controls, Regions, corners, roulette
-from jaxmh.core.algorithm import Algorithm, Population, Proposal, Propose, Run, Trial, Update
+from jaxmh.algorithms.sno.regions import Controls, Regions, corners, of_the_best, roulette
+from jaxmh.core.algorithm import Population, Proposal, Propose, Run, Trial, Update
 from jaxmh.core.fast.loops import BLOCK, cond_any, materialize, select
 from jaxmh.core.fast.maths import count, total
 from jaxmh.core.fast.ranking import inverse, leading_order, true_rows
@@ -44,7 +45,7 @@ def _padded(points: Population, rows: int) -> Population:
     )
 
 
-class SNO(Algorithm):
+class SNO(WithMoves):
     """Space Net Optimization: explorers and miners, guided by an elastic net of good points.
 
     The net is a grid of good points, and its cells are the regions. An explorer s picks a promising
@@ -55,7 +56,8 @@ class SNO(Algorithm):
 
     Each trial then pulls the nearest points of the net toward itself. Over the budget the explorers
     become fewer and the miners more. We update the miners, and each adjustment of the net, as one
-    batch, where the paper takes them in turn.
+    batch, where the paper takes them in turn. The moves are `search_regions`, which draws from
+    `region_weights`, `search_points`, `pull_net` and `recruit`.
 
     Source: Tsai, Yang, Tang and Hsu, "Space Net Optimization" (arXiv 2306.00043).
 
@@ -76,6 +78,8 @@ class SNO(Algorithm):
         attracted: n_a,max, the most elastic points that one trial pulls.
         jump_coin: Whether to jump is decided for the whole point, or for each coordinate.
     """
+
+    _OPTIONAL = "search_regions", "search_points", "pull_net", "recruit"
 
     population: Size = 190
     final_population: Size = 10
@@ -111,14 +115,26 @@ class SNO(Algorithm):
             miners,
         )
 
-    def phases(self) -> tuple[tuple[Propose, Update], ...]:
-        return (
-            (self._search_regions, self._keep_explorers),
-            (lambda state, *rest: self._pull_net(state, state.explored, *rest), self._move_net),
-            (self._search_points, self._keep_miners),
-            (lambda state, *rest: self._pull_net(state, state.mined, *rest), self._move_net),
-            (self._recruit, self._resize),
-        )
+    def _phases(self) -> tuple[tuple[Propose, Update], ...]:
+        def pull(arrivals: str) -> tuple[Propose, Update]:
+            return lambda s, *rest: self.pull_net(s, getattr(s, arrivals), *rest), self._move_net
+
+        def no_recruits(state: SNOState, rng: Random, run: Run) -> Proposal:
+            """The explorers still become fewer."""
+            return Proposal(state.miners.x, 0, self._sizes(run)[0])
+
+        searches = {
+            "search_regions": [(self.search_regions, self._keep_explorers), pull("explored")],
+            "search_points": [(self.search_points, self._keep_miners), pull("mined")],
+        }
+        kept = [pair for name, pair in searches.items() if name not in self.without]
+        phases = [p for pair in kept for p in pair[: 1 if "pull_net" in self.without else 2]]
+        recruits = {"recruit", "search_points"}.isdisjoint(self.without)
+        return (*phases, (self.recruit if recruits else no_recruits, self._resize)) if kept else ()
+
+    def diagnostics(self, state: SNOState) -> dict[str, Any]:
+        means = {"F": state.regions.scales.mean(), "CR": state.regions.rates.mean()}
+        return {"size": state.explorers, "miners": state.mining} | means
 
     def _trials(
         self,
@@ -139,11 +155,16 @@ class SNO(Algorithm):
     def _top_share(self, run: Run) -> Array:
         return self.top_share + (0.1 - self.top_share) * run.progress
 
-    def _search_regions(self, state: SNOState, rng: Random, run: Run) -> Proposal:
+    def region_weights(self, state: SNOState, run: Run) -> Array:
+        """A weight for each region: its expected value if it is among the best, and otherwise 0."""
+        net = state.net
+        expected = state.regions.expected_values(net.points.fun, net.gains, run.progress)
+        return of_the_best(expected, run.progress)
+
+    def search_regions(self, state: SNOState, rng: Random, run: Run) -> Proposal:
+        """The explorers' trials. The memo has the region, rate and scale of each."""
         s, (net, net_values) = state.members.x, state.net.points
-        wheel = roulette(
-            state.regions.expected_values(net_values, state.net.gains, run.progress), run.progress
-        )
+        wheel = roulette(self.region_weights(state, run))
 
         def trials(me: Array, draw: Random) -> tuple[Array, Controls]:
             rows = jnp.arange(len(me))
@@ -181,7 +202,8 @@ class SNO(Algorithm):
             explored=trial.points,
         )
 
-    def _search_points(self, state: SNOState, rng: Random, run: Run) -> Proposal:
+    def search_points(self, state: SNOState, rng: Random, run: Run) -> Proposal:
+        """The miners' trials. The memo has the miner of each."""
         x, rows = state.miners.x, len(state.miners.x)
         me = rng.integers(rows, state.mining)
         r1 = other_than(rng, state.mining, me)
@@ -203,20 +225,21 @@ class SNO(Algorithm):
         best = Population(trial.x[jnp.full_like(rows, rows[-1]).at[trial.memo].min(winners)], least)
         return state._replace(miners=state.miners.improved(best), mined=trial.points)
 
-    def _pull_net(self, state: SNOState, arrivals: Population, rng: Random, run: Run) -> Proposal:
+    def pull_net(self, state: SNOState, arrivals: Population, rng: Random, run: Run) -> Proposal:
+        """New points for the net, after either search has made these arrivals."""
         length = jnp.clip(jnp.ceil(self.attracted * run.progress), 1, self.net_side**2)
         first, later = state.net.attractors(arrivals, length, self.attracted, run.best.x)
         pulled, live = true_rows(later.fun < jnp.inf)
+        # Those that never move are no donors.
+        explorers = 0 if "search_regions" in self.without else state.explorers
+        everyone = explorers + (0 if "search_points" in self.without else state.mining)
 
         def anyone(index: Array) -> Array:
             return select(
-                index < state.explorers,
-                state.members.x[index],
-                state.miners.x[index - state.explorers],
+                index < explorers, state.members.x[index], state.miners.x[index - explorers]
             )
 
         def trials(places: Array, draw: Random) -> Array:
-            everyone = state.explorers + state.mining
             p, arrival = state.net.points.x[pulled[places]], later.x[pulled[places]]
             controls, z1 = state.regions.draw_any(len(p), draw), draw.integers(len(p), everyone)
             b, mask = controls.scale[:, None], binomial_mask(draw, len(p), run.dim, controls.rate)
@@ -244,7 +267,8 @@ class SNO(Algorithm):
         miners = self.miners + max(0, self.final_miners - self.miners) * grown
         return explorers.astype(jnp.int32), miners.astype(jnp.int32)
 
-    def _recruit(self, state: SNOState, rng: Random, run: Run) -> Proposal:
+    def recruit(self, state: SNOState, rng: Random, run: Run) -> Proposal:
+        """The new miners."""
         explorers, miners = self._sizes(run)
 
         def recruits(places: Array, draw: Random) -> Array:

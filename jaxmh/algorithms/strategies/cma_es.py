@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.algorithms.operators import first_of, for_live_rows
+from jaxmh.algorithms.moves import first_of, for_live_rows
 from jaxmh.algorithms.strategies.boundary import folded, least_deviation
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Run, Trial
 from jaxmh.core.fast.loops import cond_any, over_rows
@@ -161,6 +161,10 @@ class CMAES(Algorithm):
     def _next_start(self, state: Strategy, rng: Random, run: Run) -> tuple[Array, Any, Any]:
         """Its λ, the factor on its σ, and whatever else a restart rule keeps."""
         return jnp.minimum(2 * state.gaussian.rates.size, len(state.members.fun)), 1, None
+
+    def diagnostics(self, state: Strategy) -> dict[str, Any]:
+        g = state.gaussian
+        return {"size": g.rates.size, "sigma": g.step * jnp.sqrt(jnp.diag(g.covariance).mean())}
 
     def recommend(self, state: Strategy, run: Run) -> Array:
         """The mean, unless a restart has only just drawn it."""

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.algorithms.operators import central_sample, normal_rows
+from jaxmh.algorithms.moves import central_sample, normal_rows
 from jaxmh.algorithms.strategies.boundary import folded_into_box, least_deviation
 from jaxmh.algorithms.strategies.cma_es import standard_population
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Run, Trial
@@ -90,6 +90,9 @@ class Diagonal(Algorithm):
             sigma = jnp.maximum(sigma, least)
         new = new._replace(sigma=sigma, members=state.members and trial.points)
         return select(trial.live[0], new, state)
+
+    def diagnostics(self, state: Normal) -> dict[str, Any]:
+        return {"size": self.population, "sigma": state.sigma.mean()}
 
     def recommend(self, state: Normal, run: Run) -> Array:
         return self._placed(state.mean, run)

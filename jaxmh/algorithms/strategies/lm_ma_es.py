@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.algorithms.operators import normal_rows
+from jaxmh.algorithms.moves import normal_rows
 from jaxmh.algorithms.strategies.diagonal import Diagonal, Normal, by_rank, recombination
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
 from jaxmh.core.fast.maths import dot, total

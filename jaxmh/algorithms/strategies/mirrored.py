@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.operators import normal_rows
+from jaxmh.algorithms.moves import normal_rows
 from jaxmh.algorithms.strategies.diagonal import Diagonal, Normal
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
 from jaxmh.core.fast.maths import count, dot

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.algorithms.operators import normal_rows, share_of
+from jaxmh.algorithms.moves import normal_rows, share_of
 from jaxmh.algorithms.strategies.diagonal import Diagonal, Normal
 from jaxmh.algorithms.strategies.mirrored import Share
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial

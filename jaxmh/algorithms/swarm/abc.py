@@ -6,8 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.algorithms.operators import other_than
-from jaxmh.core.algorithm import Algorithm, Population, Proposal, Propose, Run, Trial, Update
+from jaxmh.algorithms.moves import other_than
+from jaxmh.algorithms.phased import Phased
+from jaxmh.core.algorithm import Population, Proposal, Propose, Run, Trial, Update
 from jaxmh.core.fast.loops import select
 from jaxmh.core.fast.maths import count, running_total
 from jaxmh.core.random import Random
@@ -19,7 +20,7 @@ class Hive(NamedTuple):
     failures: Array
 
 
-class ABC(Algorithm):
+class ABC(Phased):
     """The artificial bee colony: greedy moves in one coordinate, and more of them at good points.
 
     A move changes one coordinate of x to x + φ·(x − y), for another member y and φ uniform in
@@ -43,7 +44,7 @@ class ABC(Algorithm):
     def init(self, first: Population, rng: Random, run: Run) -> Hive:
         return Hive(first, jnp.zeros(len(first.fun), np.int32))
 
-    def phases(self) -> tuple[tuple[Propose, Update], ...]:
+    def _phases(self) -> tuple[tuple[Propose, Update], ...]:
         return (
             (self._employed, self._keep),
             (self._onlookers, self._keep),

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from jax import Array
 
+from jaxmh.algorithms.phased import Phased
 from jaxmh.algorithms.swarm.sweeping import Sweeping
 from jaxmh.core.algorithm import Population, Proposal, Propose, Run, Trial, Update
 from jaxmh.core.fast.loops import select
@@ -17,7 +18,7 @@ class Attackers(NamedTuple):
     before: Array  # the mover's value when its turn began
 
 
-class AttackLeave(Sweeping):
+class AttackLeave(Sweeping, Phased):
     """The attack-leave optimizer: two greedy attacks, and a random point if both fail.
 
     With b the best member, the first attack tries x + r·(b − 2x) or b + r·(b − 2x). The second
@@ -43,7 +44,7 @@ class AttackLeave(Sweeping):
     def init(self, first: Population, rng: Random, run: Run) -> Attackers:
         return Attackers(first, first.take(slice(1)), first.fun[:1])
 
-    def phases(self) -> tuple[tuple[Propose, Update], ...]:
+    def _phases(self) -> tuple[tuple[Propose, Update], ...]:
         return (
             (self._attack_best, self._begin),
             (self._choose_target, self._aim),

@@ -4,13 +4,14 @@ from typing import Annotated
 
 from jax import Array
 
-from jaxmh.core.algorithm import Algorithm, Population, Propose, Run, Update
+from jaxmh.algorithms.phased import Phased
+from jaxmh.core.algorithm import Population, Propose, Run, Update
 from jaxmh.core.fast.ranking import order
 from jaxmh.core.random import Random
 from jaxmh.core.settings import NonNegative, Probability, Range
 
 
-class Cuckoo(Algorithm):
+class Cuckoo(Phased):
     """Cuckoo search: two greedy moves, a Lévy flight and then a step like differential evolution's.
 
     The flight is x + α·L·z·(x − best), with a Lévy step L and a normal z for each coordinate. Then
@@ -34,7 +35,7 @@ class Cuckoo(Algorithm):
     levy_index: Annotated[float, Range(0.3, 2)] = 1.5
     discovery_rate: Probability = 0.25
 
-    def phases(self) -> tuple[tuple[Propose, Update], ...]:
+    def _phases(self) -> tuple[tuple[Propose, Update], ...]:
         return (self._fly, self.update), (self._rebuild, self.update)
 
     def _fly(self, state: Population, rng: Random, run: Run) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.operators import limited
+from jaxmh.algorithms.moves import limited
 from jaxmh.algorithms.swarm.sweeping import Sweeping
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
 from jaxmh.core.fast import maths

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.core.algorithm import Algorithm, Population, Proposal, Propose, Run, Trial, Update
+from jaxmh.algorithms.phased import Phased
+from jaxmh.core.algorithm import Population, Proposal, Propose, Run, Trial, Update
 from jaxmh.core.fast.loops import select
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count
@@ -17,7 +18,7 @@ class Hawks(NamedTuple):
     missed: Array
 
 
-class HHO(Algorithm):
+class HHO(Phased):
     """Harris hawks optimization: six moves, among which the prey's falling energy chooses.
 
     The energy is E = 2·E₀·(1 − t/T), with E₀ uniform in [−1, 1]; J = 2r; b is the best point, and
@@ -43,7 +44,7 @@ class HHO(Algorithm):
     def init(self, first: Population, rng: Random, run: Run) -> Hawks:
         return Hawks(first, first.x, jnp.zeros(len(first.fun), bool))
 
-    def phases(self) -> tuple[tuple[Propose, Update], ...]:
+    def _phases(self) -> tuple[tuple[Propose, Update], ...]:
         return (self._hunt, self._land), (self._dive_again, self._keep)
 
     def _hunt(self, state: Hawks, rng: Random, run: Run) -> Proposal:

@@ -3,13 +3,14 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmh.algorithms.phased import Phased
 from jaxmh.algorithms.swarm.sweeping import Guided, Sweeping
 from jaxmh.core.algorithm import Population, Propose, Run, Trial, Update
 from jaxmh.core.fast.loops import select
 from jaxmh.core.random import Random
 
 
-class MLBO(Sweeping):
+class MLBO(Sweeping, Phased):
     """The mixed leader based optimizer: each member moves toward or away from a leader of its own.
 
     Each coordinate of the leader L is the best member's with probability t/T, and otherwise
@@ -25,7 +26,7 @@ class MLBO(Sweeping):
     def init(self, first: Population, rng: Random, run: Run) -> Guided:
         return Guided.of(first)
 
-    def phases(self) -> tuple[tuple[Propose, Update], ...]:
+    def _phases(self) -> tuple[tuple[Propose, Update], ...]:
         return (self._mix_leader, Guided.led_by), (self._move, self._keep)
 
     def _mix_leader(self, state: Guided, rng: Random, run: Run) -> Array:

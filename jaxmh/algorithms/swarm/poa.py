@@ -4,6 +4,7 @@ from typing import Literal
 
 from jax import Array
 
+from jaxmh.algorithms.phased import Phased
 from jaxmh.algorithms.swarm.sweeping import Guided, Sweeping
 from jaxmh.core.algorithm import Population, Propose, Run, Trial, Update
 from jaxmh.core.fast.loops import select
@@ -11,7 +12,7 @@ from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, NonNegative
 
 
-class POA(Sweeping):
+class POA(Sweeping, Phased):
     """The pelican optimization algorithm: two greedy moves, toward a prey and over the water.
 
     With one prey y for each sweep, a member tries x + r·(y − I·x) if y is better, with I either
@@ -40,7 +41,7 @@ class POA(Sweeping):
     def init(self, first: Population, rng: Random, run: Run) -> Guided:
         return Guided.of(first)
 
-    def phases(self) -> tuple[tuple[Propose, Update], ...]:
+    def _phases(self) -> tuple[tuple[Propose, Update], ...]:
         moves = (self._hunt, self._keep), (self._skim, self._keep)
         return moves if self.prey == "member" else ((self._place_prey, Guided.led_by), *moves)
 

@@ -1,15 +1,17 @@
 """Particle swarm optimization."""
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.operators import limited, redraw_repair
+from jaxmh.algorithms import operators
+from jaxmh.algorithms.moves import limited
 from jaxmh.algorithms.stalling import Stalling, Watch
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
 from jaxmh.core.fast.ranking import ranks
+from jaxmh.core.operator import Operator, chosen
 from jaxmh.core.random import Random
 from jaxmh.core.settings import NonNegative, Range
 
@@ -57,6 +59,8 @@ class PSO(Stalling):
             ("clip"), or drawn again ("redraw").
         adaptive: MATLAB's scheme: g is the best of a random neighbourhood that grows while the
             swarm fails, and w doubles or halves between `inertia` and `final_inertia` (or 0.1).
+        repair: An operator that places such a coordinate. `walls` still says whether it is stopped.
+        survival: An operator in place of the greedy replacement of the particles' own bests.
     """
 
     population: Annotated[int, Range(2)] = 40
@@ -69,6 +73,13 @@ class PSO(Stalling):
     speed_limit: NonNegative | None = 0.2
     walls: Literal["absorb", "clip", "redraw"] = "absorb"
     adaptive: bool = False
+    repair: operators.Repair | None = None
+    survival: operators.Survival | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.walls == "redraw" and isinstance(self.repair, Operator):
+            raise ValueError('PSO takes a repair or walls="redraw", not both')
 
     def init(self, first: Population, rng: Random, run: Run) -> Swarm:
         velocity = rng.uniform(first.x.shape, -1, 1) * self.start_speed * run.width
@@ -94,14 +105,22 @@ class PSO(Stalling):
         x = x + velocity
         if self.walls == "absorb":
             velocity = jnp.where(run.outside(x), 0, velocity)
-        return Proposal(redraw_repair(x, rng, run) if self.walls == "redraw" else x, memo=velocity)
+        repair = operators.Redraw() if self.walls == "redraw" else self.repair
+        x = repair(x, state.x, rng, run) if isinstance(repair, Operator) else x
+        return Proposal(x, memo=velocity)
 
     def update(self, state: Swarm, trial: Trial, rng: Random, run: Run) -> Swarm:
         adaptation = state.adaptation
         if adaptation is not None:
             adaptation = self._adapted(adaptation, run.best.fun < state.members.fun.min())
-        members = state.members.improved(trial)
+        survival = chosen(self.survival, operators.Greedy(ties=False))
+        members = survival(state.members, trial.points, rng, run)
         return Swarm(members, trial.x, trial.memo, adaptation, self._watched(state.watch, run))
+
+    def diagnostics(self, state: Swarm) -> dict[str, Any]:
+        speed = {"speed": jnp.abs(state.velocity).mean()}
+        inertia = {} if state.adaptation is None else {"inertia": state.adaptation.inertia}
+        return super().diagnostics(state) | speed | inertia
 
     def _fewest(self) -> int:
         return max(2, self.population // 4)

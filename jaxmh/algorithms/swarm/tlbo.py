@@ -5,13 +5,14 @@ from typing import Annotated
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.operators import other_than
-from jaxmh.core.algorithm import Algorithm, Population, Propose, Run, Update
+from jaxmh.algorithms.moves import other_than
+from jaxmh.algorithms.phased import Phased
+from jaxmh.core.algorithm import Population, Propose, Run, Update
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Range
 
 
-class TLBO(Algorithm):
+class TLBO(Phased):
     """Teaching-learning-based optimization: two greedy moves, after the best and after a classmate.
 
     A learner tries x + r·(best − T·mean), where T is 1 or 2 and r is uniform for each coordinate.
@@ -31,7 +32,7 @@ class TLBO(Algorithm):
 
     population: Annotated[int, Range(2)] = 50
 
-    def phases(self) -> tuple[tuple[Propose, Update], ...]:
+    def _phases(self) -> tuple[tuple[Propose, Update], ...]:
         return (self._teach, self.update), (self._learn, self.update)
 
     def _teach(self, state: Population, rng: Random, run: Run) -> Array:

@@ -4,6 +4,7 @@ from typing import Literal
 
 from jax import Array
 
+from jaxmh.algorithms.phased import Phased
 from jaxmh.algorithms.swarm.sweeping import Sweeping
 from jaxmh.core.algorithm import Population, Propose, Run, Trial, Update
 from jaxmh.core.fast.loops import select
@@ -11,7 +12,7 @@ from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, NonNegative
 
 
-class ZOA(Sweeping):
+class ZOA(Sweeping, Phased):
     """The zebra optimization algorithm: two greedy moves, foraging and defence.
 
     Foraging tries x + r·(best − I·x), with I either 1 or 2. Defence tries, with equal chances,
@@ -37,7 +38,7 @@ class ZOA(Sweeping):
     factor: Literal["member", "coordinate"] = "member"
     in_turn: bool = False
 
-    def phases(self) -> tuple[tuple[Propose, Update], ...]:
+    def _phases(self) -> tuple[tuple[Propose, Update], ...]:
         return (self._forage, self.update), (self._defend, self.update)
 
     def _forage(self, herd: Population, rng: Random, run: Run) -> Array:

@@ -1,22 +1,25 @@
 """Pambudi and Kawamura (2022), "Novel Metaheuristic: Spy Algorithm". The tables are theirs."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxmh import problems
-from jaxmh.analysis import stats
-from jaxmh.analysis.page import Block, Section, Table, shown
+from jaxmh.analysis import ablations, stats
+from jaxmh.analysis.page import Block, Picture, Section, Table, shown
+from jaxmh.analysis.report import means_table
 from jaxmh.analysis.results import Results, by_case
 from jaxmh.papers import verdicts
-from jaxmh.papers.claims import Claim, complete, on_most, overview
+from jaxmh.papers.claims import NOT_RUN, Claim, Outcome, complete, on_most, overview
 from jaxmh.papers.spy import figures
 from jaxmh.papers.verdicts import verdict
 from jaxmh.study.cell import Cell
 
 RUNS = 100
 RIVALS, SPIES = ["GA", "IHS", "PSO"], ["Spy1", "Spy2"]
+ADVISED, *LARGER = (f"Spy (top_share={share})" for share in (0.15, 0.3, 0.5))
 
 
 def is_quick(cell: Cell) -> bool:
@@ -32,7 +35,24 @@ def _judge_peaks(function: str, algorithm: str, mean: str, std: str, ours: np.nd
     return verdict(mean, std, RUNS, ours, higher_wins=True, step=1 / peaks)
 
 
-def _claims(runs: pd.DataFrame, differ: pd.DataFrame) -> list[Claim]:
+def _top_class(runs: pd.DataFrame) -> tuple[Outcome, list[Block]]:
+    """The claim holds if each larger class is significantly worse on most functions."""
+    runs = runs[runs["algorithm"].isin([ADVISED, *LARGER])]
+    if complete(by_case(runs), [ADVISED, *LARGER]).empty:
+        return NOT_RUN, ["These runs are not here."]
+    table = ablations.ablation(runs, ADVISED)
+    holds = (table["loss"] > table["win"] + table["tie"]).all()
+    evidence = "; ".join(
+        f"{share} is worse than 15% on {row.loss} and better on {row.win} of "
+        f"{row.win + row.tie + row.loss}"
+        for share, row in zip(("30%", "50%"), table.itertuples(), strict=True)
+    )
+    caption = "Against a top class of 15%, by the rank-sum test; the effect is the mean A"
+    figure = Picture("top-class", "The same, by function", ablations.effects(runs, ADVISED))
+    return (holds, evidence), [Table.of(caption, table), means_table(runs), figure]
+
+
+def _claims(runs: pd.DataFrame, differ: pd.DataFrame, top_class: Outcome) -> list[Claim]:
     """The paper's conclusions, in the form that its own tables give them."""
     errors = complete(by_case(runs), RIVALS + SPIES)
     peaks = (
@@ -60,6 +80,7 @@ def _claims(runs: pd.DataFrame, differ: pd.DataFrame) -> list[Claim]:
             "The algorithms differ on every function, by Kruskal-Wallis at 5%",
             *on_most(tested, 1),
         ),
+        Claim("Accuracy falls markedly once the top class exceeds 15%", *top_class),
         Claim(
             "The order of the run times (Table 6)",
             None,
@@ -133,7 +154,9 @@ def _times(runs: pd.DataFrame) -> list[Block]:
 
 
 def sections(results: Results) -> list[Section]:
-    runs, published = results.runs, verdicts.printed(__file__)
+    (top_class, of_top_class), published = _top_class(results.runs), verdicts.printed(__file__)
+    runs = results.runs[results.runs["algorithm"].isin(RIVALS + SPIES)]
+    results = dataclasses.replace(results, runs=runs)
     errors = verdicts.judged(published, ("mean", "std"), runs, "error", _judge_error)
     peaks = (
         verdicts.judged(published, ("mpr", ""), runs, "peak_ratio", _judge_peaks)
@@ -146,7 +169,10 @@ def sections(results: Results) -> list[Section]:
         "closest to its results. The study file has them."
     )
     return [
-        overview(_claims(runs, differ), {"Table 3, errors": errors, "Table 5, peak ratios": peaks}),
+        overview(
+            _claims(runs, differ, top_class),
+            {"Table 3, errors": errors, "Table 5, peak ratios": peaks},
+        ),
         Section(
             "Errors",
             [
@@ -167,6 +193,7 @@ def sections(results: Results) -> list[Section]:
                 *figures.shubert(results),
             ],
         ),
+        Section("The top class", of_top_class),
         Section("Tests", [Table.of("Kruskal-Wallis on our errors", differ), *_pairs(runs)]),
         Section("Run times", _times(runs)),
         Section("Landscapes", [figures.landscapes()]),

@@ -4,29 +4,24 @@ A member is known by its rank, and the living have the first `size` ranks. Only 
 built and judged on a CPU, so a shrunken population costs about what its members cost.
 """
 
+import dataclasses
 from typing import Annotated, Any, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmh.algorithms import operators
 from jaxmh.algorithms.evolution.shade.archive import Archive
-from jaxmh.algorithms.evolution.shade.memory import Memory, draw_rate, draw_scale, gains, lehmer
 from jaxmh.algorithms.evolution.shade.ranked import Ranked
-from jaxmh.algorithms.operators import (
-    binomial_mask,
-    for_live_rows,
-    midpoint_repair,
-    other_than,
-    rounded,
-    share_of,
-)
+from jaxmh.algorithms.moves import for_live_rows, share_of
+from jaxmh.algorithms.operators.memory import gains
+from jaxmh.algorithms.operators.population import SMALLEST
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Run, Trial
 from jaxmh.core.fast.loops import BLOCK, over_blocks, over_rows, select
 from jaxmh.core.fast.ranking import leading_order
+from jaxmh.core.operator import Operator, chosen, refuse_unused
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, Probability, Range
-
-SMALLEST = 4
 
 
 class Generation(NamedTuple):
@@ -34,8 +29,7 @@ class Generation(NamedTuple):
     size: Array
     spare: Array  # the last trials, to be overwritten by the next
     archive: Archive
-    scales: Any  # M_F
-    rates: Any  # M_CR
+    memory: Any  # the control's
     extra: Any = None  # whatever else a variant keeps
 
 
@@ -47,13 +41,53 @@ class Choices(NamedTuple):
     kind: Any = None
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _ByRank(operators.Parents):
+    """Each member's index is its rank."""
+
+    state: Generation
+
+    @property
+    def best(self) -> Array:
+        return self.at(jnp.int32(0))
+
+    def at(self, index: Array, archive: bool = False) -> Array:
+        if not archive:
+            return self.state.ranked.x(index)
+        archived = self.state.archive.entries.x[index - self.size]
+        return select(index < self.size, self.state.ranked.x(index), archived)
+
+    def at_rank(self, ranks: Array) -> Array:
+        return self.at(ranks)
+
+
+class TruncatedSize(operators.LinearSize):
+    """Rounded down."""
+
+    def size(self, first: int, run: Run) -> Array:
+        return jnp.floor(super().size(first, run))
+
+
 class Shrinking(Algorithm):
-    """A population that starts at a size set by the dimension, and ends at four."""
+    """A population that starts at a size set by the dimension, and ends at four.
+
+    Attributes:
+        repair: An operator in place of its own bound repair.
+        size: An operator in place of its own rule for the population's size.
+    """
 
     population: Annotated[int, Range(SMALLEST)] | None = None  # type: ignore[assignment]
+    repair: operators.Repair | None = None
+    size: operators.Size | None = None
 
     def _usual_population(self, dim: int) -> int:
         raise NotImplementedError
+
+    def _own_size(self) -> operators.Size:
+        return operators.LinearSize()
+
+    def _size(self, first: int, run: Run) -> Array:
+        return chosen(self.size, self._own_size())(first, run)
 
     def rows_at_once(self) -> int:
         return BLOCK
@@ -73,6 +107,11 @@ class Shade(Shrinking):
         first_scale: The first M_F.
         first_rate: The first M_CR.
         archive_rate: The archive's capacity, as a multiple of the population's size.
+        mutation: An operator in place of its own mutation.
+        crossover: An operator in place of its own crossover.
+        control: An operator in place of its own control of F and CR.
+        survival: An operator in place of its own rule for survival. Whatever survives, a member
+            whose trial is better enters the archive.
     """
 
     _ARCHIVES_TIES = _OVERWRITES_WORSE = False
@@ -81,6 +120,30 @@ class Shade(Shrinking):
     first_scale: Probability = 0.5
     first_rate: Probability = 0.5
     archive_rate: Annotated[float, Range(0, 3)] = 2.6
+    mutation: operators.Mutation | None = None
+    crossover: operators.Crossover | None = None
+    control: operators.Control | None = None
+    survival: operators.Survival | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        of_control = "memory", "first_scale", "first_rate", "learning_rate"
+        refuse_unused(self, mutation=("elite_share",), control=of_control)
+
+    def _own_mutation(self, state: Generation, choices: Choices) -> operators.Mutation:
+        raise NotImplementedError
+
+    def _own_control(self) -> operators.Control:
+        return operators.SuccessHistory(
+            memory=self.memory, first_scale=self.first_scale, first_rate=self.first_rate
+        )
+
+    def _own_survival(self) -> operators.Survival | None:
+        """None stands for `Greedy`, applied only to the living members."""
+        return None
+
+    def _control(self) -> operators.Control:
+        return chosen(self.control, self._own_control())
 
     def init(self, first: Population, rng: Random, run: Run) -> Generation:
         return Generation(
@@ -88,8 +151,7 @@ class Shade(Shrinking):
             jnp.int32(len(first.fun)),
             first.x,
             Archive.empty(3 * len(first.fun), run.dim),
-            Memory.of(self.memory, self.first_scale),
-            Memory.of(self.memory, self.first_rate),
+            self._control().init(len(first.fun)),
         )
 
     def propose(self, state: Generation, rng: Random, run: Run) -> Proposal:
@@ -110,34 +172,25 @@ class Shade(Shrinking):
     def _trials(
         self, state: Generation, me: Array, common: Any, rng: Random, run: Run
     ) -> tuple[Array, Choices]:
-        """Current-to-pbest/1 with binomial crossover, for the members with these rows."""
+        """The trials of the members with these ranks."""
         choices = self._choices(state, me, rng, run)
-        x, pool = state.ranked.x, state.size + state.archive.size
-        best = self._pbest(state, me, rng, run)
-        one = other_than(rng, state.size, me)
-        other = other_than(rng, pool, me, one)
-        scale, pull = choices.scale[:, None], self._pull(choices, run)
-        mutant = x(me) + pull * scale * (x(best) - x(me)) + scale * (x(one) - donor(state, other))
-        trial = jnp.where(binomial_mask(rng, len(me), run.dim, choices.rate), mutant, x(me))
-        return midpoint_repair(trial, x(me), run), choices
+        parents = self._parents(state, me, choices.scale)
+        mutants = chosen(self.mutation, self._own_mutation(state, choices))(parents, rng, run)
+        crossover = chosen(self.crossover, operators.Binomial())
+        trials = crossover(parents.x, mutants, choices.rate, rng, run)
+        return chosen(self.repair, operators.Midpoint())(trials, parents.x, rng, run), choices
 
     def _choices(self, state: Generation, me: Array, rng: Random, run: Run) -> Choices:
-        slot = rng.integers(len(me), self.memory)
-        return Choices(
-            draw_scale(rng, state.scales.means[slot]), draw_rate(rng, state.rates.means[slot])
-        )
+        return Choices(*self._control()(state.memory, me, rng, run))
 
-    def _pbest(self, state: Generation, me: Array, rng: Random, run: Run) -> Array:
-        raise NotImplementedError
-
-    def _pull(self, choices: Choices, run: Run) -> Any:
-        """The weight of the step toward pbest, beside F."""
-        return 1
+    def _parents(self, state: Generation, me: Array, scale: Array) -> operators.Parents:
+        sizes, members = (state.size, state.archive.size), state.ranked.in_order()
+        return _ByRank(state.ranked.x(me), me, scale[:, None], members, *sizes, state=state)
 
     def update(self, state: Generation, trial: Trial, rng: Random, run: Run) -> Generation:
         gain = gains(state.ranked.fun, trial.fun)
-        size = jnp.clip(self._size(len(gain), run.progress), SMALLEST, state.size)
-        ranked, archive = self._selected(state, trial, rng)
+        size = jnp.clip(self._size(len(gain), run), SMALLEST, state.size)
+        ranked, archive = self._selected(state, trial, rng, run)
         ranking = leading_order(ranked.fun, state.size)
         return self._learned(state, trial, gain, ranking, run)._replace(
             ranked=ranked.survivors(ranking, size),
@@ -149,12 +202,15 @@ class Shade(Shrinking):
         )
 
     def members(self, state: Generation) -> Population:
-        return Population(state.ranked.pool[state.ranked.slots], state.ranked.fun)
+        return state.ranked.in_order()
 
-    def _size(self, first: int, progress: Array) -> Array:
-        return rounded(first + (SMALLEST - first) * progress)
+    def diagnostics(self, state: Generation) -> dict[str, Any]:
+        sizes = {"size": state.size, "archive": state.archive.size}
+        return sizes | self._control().diagnostics(state.memory)
 
-    def _selected(self, state: Generation, trial: Trial, rng: Random) -> tuple[Ranked, Archive]:
+    def _selected(
+        self, state: Generation, trial: Trial, rng: Random, run: Run
+    ) -> tuple[Ranked, Archive]:
         """A trial that is no worse replaces its parent, which enters the archive."""
         capacity = share_of(self.archive_rate, state.size)
 
@@ -169,21 +225,18 @@ class Shade(Shrinking):
 
         start = state.ranked, state.archive
         if self._OVERWRITES_WORSE:  # each block then looks at the entries that the last ones wrote
-            return over_blocks(judge, state.size, start)
-        return over_rows(judge, state.size, len(trial.fun), start)
+            ranked, archive = over_blocks(judge, state.size, start)
+        else:
+            ranked, archive = over_rows(judge, state.size, len(trial.fun), start)
+        survival = self.survival if isinstance(self.survival, Operator) else self._own_survival()
+        if survival is not None:
+            x, fun = survival(state.ranked.in_order(), trial.points, rng, run)
+            ranked = Ranked(x, jnp.arange(len(fun), dtype=jnp.int32), fun)
+        return ranked, archive
 
     def _learned(
         self, state: Generation, trial: Trial, gain: Array, ranking: Array, run: Run
     ) -> Generation:
         """The state with its memories updated. `ranking` is the order that the members take."""
-        success = (gain > 0).any()
-        return state._replace(
-            scales=state.scales.written(lehmer(trial.memo.scale, gain), success),
-            rates=state.rates.written(lehmer(trial.memo.rate, gain, otherwise=-1), success),
-        )
-
-
-def donor(state: Generation, index: Array) -> Array:
-    """Points of the population and the archive, counted on from one to the other."""
-    archived = state.archive.entries.x[index - state.size]
-    return jnp.where((index < state.size)[:, None], state.ranked.x(index), archived)
+        scale, rate, _ = trial.memo
+        return state._replace(memory=self._control().learn(state.memory, scale, rate, gain, run))

@@ -1,17 +1,49 @@
 """jSO."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmh.algorithms import operators
 from jaxmh.algorithms.evolution.shade.family import Choices, Generation, Shade
-from jaxmh.algorithms.evolution.shade.memory import draw_rate, draw_scale, lehmer
-from jaxmh.algorithms.operators import other_than, rounded
+from jaxmh.algorithms.moves import other_than, rounded
+from jaxmh.algorithms.operators.control import Memories
+from jaxmh.algorithms.operators.memory import draw_rate, draw_scale, lehmer
 from jaxmh.core.algorithm import Population, Run, Trial
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, Probability, Range
+
+
+class _Mutation(operators.CurrentToPBest):
+    elites: Array
+
+    def _pbest(self, parents: operators.Parents, rng: Random, run: Run) -> Array:
+        taken = jnp.where(run.progress < 0.5, parents.index, self.elites)
+        return parents.at_rank(other_than(rng, self.elites, taken))
+
+    def _pull(self, run: Run) -> Array:
+        return jnp.where(run.progress < 0.2, 0.7, jnp.where(run.progress < 0.4, 0.8, 1.2))
+
+
+class _Control(operators.SuccessHistory):
+    def draw(self, memory: Memories, index: Array, rng: Random, run: Run) -> tuple[Array, Array]:
+        slot, t = rng.integers(len(index), self.memory), run.progress
+        fixed = slot == self.memory - 1
+        scale = draw_scale(rng, jnp.where(fixed, 0.9, memory.scales.means[slot]))
+        rate = draw_rate(rng, jnp.where(fixed, 0.9, memory.rates.means[slot]))
+        least_rate = jnp.where(t < 0.25, 0.7, jnp.where(t < 0.5, 0.6, 0))
+        return jnp.minimum(scale, jnp.where(t < 0.6, 0.7, 1)), jnp.maximum(rate, least_rate)
+
+    def learn(self, memory: Memories, scale: Array, rate: Array, gain: Array, run: Run) -> Memories:
+        means, success = (lehmer(scale, gain), lehmer(rate, gain, otherwise=-1)), (gain > 0).any()
+        pairs = zip(memory, means, strict=True)
+        return Memories(*(m.written((m.oldest + mean) / 2, success) for m, mean in pairs))
+
+    def diagnostics(self, memory: Memories) -> dict[str, Any]:
+        as_drawn = (m._replace(means=m.means.at[-1].set(0.9)) for m in memory)
+        return super().diagnostics(Memories(*as_drawn))
 
 
 class JSO(Shade):
@@ -47,31 +79,11 @@ class JSO(Shade):
     def _elites(self, size: Array, progress: Array | float) -> Array:
         return jnp.maximum(2, rounded(self.elite_share * (1 - progress / 2) * size))
 
-    def _choices(self, state: Generation, me: Array, rng: Random, run: Run) -> Choices:
-        slot, t = rng.integers(len(me), self.memory), run.progress
-        fixed = slot == self.memory - 1
-        scale = draw_scale(rng, jnp.where(fixed, 0.9, state.scales.means[slot]))
-        rate = draw_rate(rng, jnp.where(fixed, 0.9, state.rates.means[slot]))
-        least_rate = jnp.where(t < 0.25, 0.7, jnp.where(t < 0.5, 0.6, 0))
-        return Choices(
-            jnp.minimum(scale, jnp.where(t < 0.6, 0.7, 1)), jnp.maximum(rate, least_rate)
-        )
+    def _own_mutation(self, state: Generation, choices: Choices) -> operators.Mutation:
+        return _Mutation(elites=state.extra)
 
-    def _pbest(self, state: Generation, me: Array, rng: Random, run: Run) -> Array:
-        return other_than(rng, state.extra, jnp.where(run.progress < 0.5, me, state.extra))
-
-    def _pull(self, choices: Choices, run: Run) -> Array:
-        return jnp.where(run.progress < 0.2, 0.7, jnp.where(run.progress < 0.4, 0.8, 1.2))
-
-    def _learned(
-        self, state: Generation, trial: Trial, gain: Array, ranking: Array, run: Run
-    ) -> Generation:
-        scale, rate = lehmer(trial.memo.scale, gain), lehmer(trial.memo.rate, gain, otherwise=-1)
-        success = (gain > 0).any()
-        return state._replace(
-            scales=state.scales.written((state.scales.oldest + scale) / 2, success),
-            rates=state.rates.written((state.rates.oldest + rate) / 2, success),
-        )
+    def _own_control(self) -> operators.Control:
+        return _Control(**super()._own_control().settings())
 
     def update(self, state: Generation, trial: Trial, rng: Random, run: Run) -> Generation:
         new = super().update(state, trial, rng, run)

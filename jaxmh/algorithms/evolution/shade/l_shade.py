@@ -1,12 +1,7 @@
 """L-SHADE."""
 
-import jax.numpy as jnp
-from jax import Array
-
-from jaxmh.algorithms.evolution.shade.family import Generation, Shade
-from jaxmh.algorithms.operators import rounded
-from jaxmh.core.algorithm import Run
-from jaxmh.core.random import Random
+from jaxmh.algorithms import operators
+from jaxmh.algorithms.evolution.shade.family import Choices, Generation, Shade
 from jaxmh.core.settings import Probability
 
 
@@ -32,5 +27,5 @@ class LSHADE(Shade):
     def _usual_population(self, dim: int) -> int:
         return 18 * dim
 
-    def _pbest(self, state: Generation, me: Array, rng: Random, run: Run) -> Array:
-        return rng.integers(len(me), jnp.maximum(2, rounded(self.elite_share * state.size)))
+    def _own_mutation(self, state: Generation, choices: Choices) -> operators.Mutation:
+        return operators.CurrentToPBest(share=self.elite_share)

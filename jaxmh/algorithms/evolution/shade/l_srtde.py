@@ -1,24 +1,26 @@
 """L-SRTDE."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.evolution.shade.family import SMALLEST, Shrinking
-from jaxmh.algorithms.evolution.shade.memory import Memory, draw_rate, gains, ratio
-from jaxmh.algorithms.operators import (
+from jaxmh.algorithms import operators
+from jaxmh.algorithms.evolution.shade.family import SMALLEST, Shrinking, TruncatedSize
+from jaxmh.algorithms.moves import (
     binomial_mask,
     by_rank,
     other_than,
-    redraw_repair,
+    ratio,
     share_of,
     survivors,
 )
+from jaxmh.algorithms.operators.memory import Memory, draw_rate, gains
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
 from jaxmh.core.fast.loops import cond_any, materialize
 from jaxmh.core.fast.maths import total
 from jaxmh.core.fast.ranking import inverse, leading_order, true_rows
+from jaxmh.core.operator import chosen
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, Range
 
@@ -71,6 +73,12 @@ class LSRTDE(Shrinking):
     def _usual_population(self, dim: int) -> int:
         return 20 * dim
 
+    def _own_size(self) -> operators.Size:
+        return TruncatedSize()
+
+    def diagnostics(self, state: LSRTDEState) -> dict[str, Any]:
+        return {"size": state.size, "success rate": state.success_rate, "CR": state.rates.mean}
+
     def init(self, first: Population, rng: Random, run: Run) -> LSRTDEState:
         size, slots = jnp.int32(len(first.fun)), jnp.arange(len(first.fun), dtype=jnp.int32)
         front = first.take(leading_order(first.fun, size))
@@ -94,7 +102,8 @@ class LSRTDE(Shrinking):
 
         mutant = front[me] + scale * (elite[best] - front[me] + front[one] - elite[other])
         mask = binomial_mask(rng, 1, run.dim, rate)
-        trial = redraw_repair(jnp.where(mask, mutant, front[me]), rng, run)
+        repair = chosen(self.repair, operators.Redraw())
+        trial = repair(jnp.where(mask, mutant, front[me]), front[me], rng, run)
         return Proposal(
             trial, memo=materialize((me[0], state.members.fun[me[0]], total(mask[0] / run.dim)))
         )
@@ -120,9 +129,7 @@ class LSRTDE(Shrinking):
 
     def _next_generation(self, state: LSRTDEState, run: Run) -> LSRTDEState:
         first, (_, successes, moments) = len(state.ranks), state.tallies
-        size = jnp.clip(
-            (first + (SMALLEST - first) * run.progress).astype(jnp.int32), SMALLEST, state.size
-        )
+        size = jnp.clip(self._size(first, run), SMALLEST, state.size)
         old_ranks = inverse(leading_order(state.members.fun, state.size))
         kept, _ = true_rows(old_ranks < size)  # the front drops its worst, and keeps its order
         ranks = old_ranks[kept]

@@ -5,13 +5,16 @@ from typing import Annotated, Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmh.algorithms import operators
 from jaxmh.algorithms.evolution.shade.family import Choices, Generation
-from jaxmh.algorithms.evolution.shade.memory import draw_scale, ratio
 from jaxmh.algorithms.evolution.shade.nl_shade import NLShade
-from jaxmh.algorithms.operators import binomial_mask, midpoint_repair
+from jaxmh.algorithms.moves import ratio
+from jaxmh.algorithms.operators.control import Memories
+from jaxmh.algorithms.operators.memory import draw_scale
 from jaxmh.core.algorithm import Run, Trial
 from jaxmh.core.fast.loops import retried
 from jaxmh.core.fast.maths import power, total
+from jaxmh.core.operator import chosen
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, Probability, Range
 
@@ -54,17 +57,17 @@ class NLSHADELBC(NLShade):
         def build(attempt: Array) -> tuple[Array, Array]:
             stream = rng.fork(attempt)
             slot = slots[jnp.where(attempt == 0, me, state.size - 1)]  # retries use the last one's
-            scale = draw_scale(stream, state.scales.means[slot])
-            mutant, _ = self._mutants(state, me, scale, 0.2 + 0.1 * run.progress, 0.5, stream)
-            return jnp.where(
-                binomial_mask(stream, len(me), run.dim, rates[me]), mutant, parents
-            ), scale
+            scale = draw_scale(stream, state.memory.scales.means[slot])
+            mutant, _ = self._mutants(state, me, scale, 0.2 + 0.1 * run.progress, 0.5, stream, run)
+            crossover = chosen(self.crossover, operators.Binomial())
+            return crossover(parents, mutant, rates[me], stream, run), scale
 
         def outside(built: tuple[Array, Array]) -> Array:
             return run.outside(built[0]).any(axis=1) & (me < state.size)
 
         trial, scale = retried(build, outside, self.attempts)
-        return midpoint_repair(trial, parents, run), Choices(scale, rates[me])
+        trial = chosen(self.repair, operators.Midpoint())(trial, parents, rng, run)
+        return trial, Choices(scale, rates[me])
 
     def _learned(
         self, state: Generation, trial: Trial, gain: Array, ranking: Array, run: Run
@@ -74,10 +77,9 @@ class NLSHADELBC(NLShade):
         rate = _biased_mean(trial.memo.rate, gain, 1 + 0.5 * run.progress)
         # One successful CR of 0, under a negative power, makes the denominator infinite.
         rate = jnp.where(((gain > 0) & (trial.memo.rate == 0)).any(), 0, rate)
-        return state._replace(
-            scales=state.scales.written((state.scales.oldest + scale) / 2, success, on_failure=0.5),
-            rates=state.rates.written((state.rates.oldest + rate) / 2, success, on_failure=0.5),
-        )
+        pairs = zip(state.memory, (scale, rate), strict=True)
+        each = (m.written((m.oldest + mean) / 2, success, on_failure=0.5) for m, mean in pairs)
+        return state._replace(memory=Memories(*each))
 
 
 def _biased_mean(values: Array, gain: Array, exponent: Array) -> Array:

@@ -5,14 +5,33 @@ from typing import Annotated, Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmh.algorithms import operators
 from jaxmh.algorithms.evolution.shade.family import Choices, Generation
-from jaxmh.algorithms.evolution.shade.memory import lehmer, positive_cauchy, ratio
 from jaxmh.algorithms.evolution.shade.nl_shade import NLShade
-from jaxmh.algorithms.operators import binomial_mask, exponential_mask, redraw_repair
+from jaxmh.algorithms.moves import binomial_mask, exponential_run, ratio
+from jaxmh.algorithms.operators.control import Memories
+from jaxmh.algorithms.operators.memory import lehmer, positive_cauchy
 from jaxmh.core.algorithm import Population, Run, Trial
 from jaxmh.core.fast.maths import total
+from jaxmh.core.operator import chosen
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Probability, Range
+
+
+class _Crossover(operators.Crossover):
+    """Exponential, stopping at the last coordinate; or binomial, at a rate that is not CR."""
+
+    is_exponential: Array
+    binomial_rate: Array
+
+    def cross(self, first: Array, second: Array, rate: Array, rng: Random, run: Run) -> Array:
+        (start, end), places = exponential_run(rng, run.dim, rate[:, 0]), jnp.arange(run.dim)
+        mask = jnp.where(
+            self.is_exponential,
+            (start[:, None] <= places) & (places <= end[:, None]),
+            binomial_mask(rng, len(first), run.dim, self.binomial_rate),
+        )
+        return jnp.where(mask, second, first)
 
 
 class NLSHADERSP(NLShade):
@@ -48,17 +67,15 @@ class NLSHADERSP(NLShade):
         self, state: Generation, me: Array, common: Any, rng: Random, run: Run
     ) -> tuple[Array, Choices]:
         slots, rates, exponential = common
-        scale = positive_cauchy(rng, state.scales.means[slots[me]])
+        scale = positive_cauchy(rng, state.memory.scales.means[slots[me]])
         elite_share = 0.2 + 0.2 * run.progress
         mutant, archived = self._mutants(
-            state, me, jnp.minimum(1, scale), elite_share, state.extra, rng
+            state, me, jnp.minimum(1, scale), elite_share, state.extra, rng, run
         )
-        mask = jnp.where(
-            exponential,
-            exponential_mask(rng, run.dim, rates[me]),
-            binomial_mask(rng, len(me), run.dim, 2 * (run.spent + me) / run.budget - 1),
-        )
-        trial = redraw_repair(jnp.where(mask, mutant, state.ranked.x(me)), rng, run)
+        rising, parents = 2 * (run.spent + me) / run.budget - 1, state.ranked.x(me)
+        own = _Crossover(is_exponential=exponential, binomial_rate=rising)
+        trial = chosen(self.crossover, own)(parents, mutant, rates[me], rng, run)
+        trial = chosen(self.repair, operators.Redraw())(trial, parents, rng, run)
         return trial, Choices(scale, rates[me], archived)
 
     def _learned(
@@ -70,10 +87,9 @@ class NLSHADERSP(NLShade):
         with_archive = ratio(total(jnp.where(used, relative, 0)), users, 0)
         without = ratio(total(jnp.where(used, 0, relative)), state.size - users, 0)
         share = jnp.clip(ratio(with_archive, with_archive + without, 0), 0.1, 0.9)
-        return state._replace(
-            scales=state.scales.written(trial.memo.scale[state.size - 1], success, on_failure=0.5),
-            rates=state.rates.written(
-                lehmer(trial.memo.rate, gain, 0.5, 1e-6), success, on_failure=0.5
-            ),
-            extra=jnp.where(with_archive > 0, share, 0.5),
+        scales, rates = state.memory
+        memory = Memories(
+            scales.written(trial.memo.scale[state.size - 1], success, on_failure=0.5),
+            rates.written(lehmer(trial.memo.rate, gain, 0.5, 1e-6), success, on_failure=0.5),
         )
+        return state._replace(memory=memory, extra=jnp.where(with_archive > 0, share, 0.5))

@@ -30,6 +30,10 @@ class Ranked(NamedTuple):
         """The points and values of these ranks."""
         return materialize(Population(self.x(ranks), self.fun[ranks]))
 
+    def in_order(self) -> Population:
+        """Every row, by rank."""
+        return Population(self.pool[self.slots], self.fun)
+
     def put(self, ranks: Array, members: Population) -> "Ranked":
         """With `members` at these ranks, still to be sorted. A rank past the end is dropped."""
         slots = jnp.where(ranks < len(self.slots), self.slots[ranks], ranks)

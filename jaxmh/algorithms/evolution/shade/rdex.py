@@ -6,28 +6,29 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.algorithms.evolution.shade.family import SMALLEST, Shrinking
-from jaxmh.algorithms.evolution.shade.memory import (
+from jaxmh.algorithms import operators
+from jaxmh.algorithms.evolution.shade.family import SMALLEST, Shrinking, TruncatedSize
+from jaxmh.algorithms.moves import (
+    binomial_mask,
+    by_rank,
+    for_live_rows,
+    other_than,
+    ratio,
+    share_of,
+    survivors,
+)
+from jaxmh.algorithms.operators.memory import (
     Memory,
     draw_rate,
     draw_scale,
     gains,
     lehmer,
-    ratio,
-)
-from jaxmh.algorithms.operators import (
-    binomial_mask,
-    by_rank,
-    for_live_rows,
-    other_than,
-    redraw_repair,
-    share_of,
-    survivors,
 )
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
 from jaxmh.core.fast import maths
 from jaxmh.core.fast.loops import repeated, select
 from jaxmh.core.fast.ranking import inverse, leading_order, true_rows
+from jaxmh.core.operator import chosen
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, NonNegative, Probability
 
@@ -83,6 +84,12 @@ class RDEx(Shrinking):
     def _usual_population(self, dim: int) -> int:
         return 18 * dim
 
+    def _own_size(self) -> operators.Size:
+        return TruncatedSize()
+
+    def diagnostics(self, state: RDExState) -> dict[str, Any]:
+        return {"size": state.size, "success rate": state.success_rate, "CR": state.rates.mean}
+
     def init(self, first: Population, rng: Random, run: Run) -> RDExState:
         size, slots = jnp.int32(len(first.fun)), jnp.arange(len(first.fun), dtype=np.int32)
         front, memory = first.take(leading_order(first.fun, size)), Memory.of(self.memory, 1)
@@ -136,7 +143,8 @@ class RDEx(Shrinking):
             is_ordered, donors[0].x + donors[1].x + donors[2].x - worst.x, donors[0].x + donors[1].x
         )
         parent = front.x[me]
-        mutant = redraw_repair(parent + scale[:, None] * (added - subtracted - parent), rng, run)
+        mutant = parent + scale[:, None] * (added - subtracted - parent)
+        mutant = chosen(self.repair, operators.Redraw())(mutant, parent, rng, run)
         turns = 0.499 * (rng.uniform(parent.shape) - 0.5)
         step = self.perturbation * run.width * maths.sin2pi(turns) / maths.cos2pi(turns)
         kept = select(rng.coin(rows, self.perturbed_share), parent + step, parent)
@@ -150,8 +158,7 @@ class RDEx(Shrinking):
         success, rival, taken_by = _accepted(state, trial)
         front = select(taken_by >= 0, trial.points.take(taken_by), old)
         successes = maths.count(success)
-        size = (first + (SMALLEST - first) * run.progress).astype(np.int32)
-        size = jnp.clip(size, SMALLEST, state.size)
+        size = jnp.clip(self._size(first, run), SMALLEST, state.size)
         ranks = inverse(leading_order(front.fun, state.size))
         kept, _ = true_rows(ranks < size)  # the front drops its worst, and keeps its order
 

@@ -1,16 +1,18 @@
 """S-LSHADE-DP."""
 
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmh.algorithms import operators
 from jaxmh.algorithms.evolution.shade.family import Choices, Generation
 from jaxmh.algorithms.evolution.shade.l_shade import LSHADE
-from jaxmh.algorithms.evolution.shade.memory import draw_scale, lehmer, ratio
 from jaxmh.algorithms.evolution.shade.ranked import Ranked
-from jaxmh.algorithms.operators import for_live_rows
+from jaxmh.algorithms.moves import for_live_rows, ratio
+from jaxmh.algorithms.operators.control import Memories
+from jaxmh.algorithms.operators.memory import draw_scale, lehmer
 from jaxmh.core.algorithm import Population, Proposal, Propose, Run, Trial, Update
 from jaxmh.core.fast.loops import cond_any
 from jaxmh.core.fast.maths import total
@@ -26,6 +28,13 @@ class Record(NamedTuple):
     gains: Array
     uses: Array
     failures: Array
+
+
+class _Mutation(operators.CurrentToPBest):
+    kind: Array
+
+    def _pull(self, run: Run) -> Array:
+        return self.kind[:, None]
 
 
 class SLSHADEDP(LSHADE):
@@ -48,6 +57,7 @@ class SLSHADEDP(LSHADE):
     """
 
     first_rate: ClassVar[float] = 0.0  # type: ignore[misc]  # no setting here, as there is no M_CR
+    control: ClassVar[None] = None  # type: ignore[misc]  # nor is this: F and CR follow the operator
     favoured_rate: Probability = 0.7
     period: Count = 20
     patience: Count = 100
@@ -60,8 +70,8 @@ class SLSHADEDP(LSHADE):
         record = Record(
             jnp.int32(0), jnp.zeros(2), jnp.zeros(2), jnp.zeros(len(first.fun), jnp.int32)
         )
-        scales = jax.tree.map(lambda leaf: jnp.stack([leaf, leaf]), state.scales)
-        return state._replace(scales=scales, rates=None, extra=record)
+        scales = jax.tree.map(lambda leaf: jnp.stack([leaf, leaf]), state.memory.scales)
+        return state._replace(memory=Memories(scales, None), extra=record)  # type: ignore[arg-type]
 
     def phases(self) -> tuple[tuple[Propose, Update], ...]:
         return (self.propose, self.update), (self._perturb, self._replace)
@@ -70,11 +80,19 @@ class SLSHADEDP(LSHADE):
         kind = jnp.where(
             rng.coin(len(me), self.favoured_rate), state.extra.favoured, 1 - state.extra.favoured
         )
-        scale = draw_scale(rng, state.scales.means[kind, rng.integers(len(me), self.memory)])
+        scale = draw_scale(rng, state.memory.scales.means[kind, rng.integers(len(me), self.memory)])
         return Choices(scale, rng.uniform(len(me)) * kind * (run.progress > 0.5), kind)
 
-    def _pull(self, choices: Choices, run: Run) -> Array:
-        return choices.kind[:, None]
+    def _own_mutation(self, state: Generation, choices: Choices) -> operators.Mutation:
+        return _Mutation(share=self.elite_share, kind=choices.kind)
+
+    def diagnostics(self, state: Generation) -> dict[str, Any]:
+        return {
+            "size": state.size,
+            "archive": state.archive.size,
+            "F": state.memory.scales.mean,
+            "favoured": state.extra.favoured,
+        }
 
     def _learned(
         self, state: Generation, trial: Trial, gain: Array, ranking: Array, run: Run
@@ -82,14 +100,14 @@ class SLSHADEDP(LSHADE):
         used = (trial.memo.kind == jnp.arange(2)[:, None]) & trial.live
         own_gain, record = jnp.where(used, gain, 0), state.extra
         scales = jax.vmap(lambda m, g: m.written(lehmer(trial.memo.scale, g), (g > 0).any()))(
-            state.scales, own_gain
+            state.memory.scales, own_gain
         )
         gains, uses = record.gains + total(own_gain), record.uses + total(used * 1.0)
         judging, merit = run.iteration % self.period == 0, ratio(gains, uses, 0)
         failures = jnp.where(gain > 0, 0, record.failures + (run.progress >= 0.5))
         favoured = jnp.where(judging, merit[1] > merit[0], record.favoured)
         record = Record(favoured, gains * ~judging, uses * ~judging, failures[ranking])
-        return state._replace(scales=scales, extra=record)
+        return state._replace(memory=state.memory._replace(scales=scales), extra=record)
 
     def _perturb(self, state: Generation, rng: Random, run: Run) -> Proposal:
         rows, count = true_rows(

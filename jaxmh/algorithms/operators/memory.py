@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmh.algorithms.moves import ratio
 from jaxmh.core.fast import maths
 from jaxmh.core.fast.loops import materialize
 from jaxmh.core.random import Random
@@ -25,6 +26,11 @@ class Memory(NamedTuple):
     def oldest(self) -> Array:
         """The mean that is to be replaced next."""
         return self.means[self.slot]
+
+    @property
+    def mean(self) -> Array:
+        """The mean of all the slots, where a terminal mark counts as 0."""
+        return jnp.maximum(self.means, 0).mean()
 
     def written(self, mean: Array, success: Array, on_failure: Any = None) -> "Memory":
         """After a success, `mean` goes in and the ring turns; otherwise any `on_failure` does."""
@@ -56,11 +62,6 @@ def draw_rate(rng: Random, mean: Array, spread: Array | float = 0.1) -> Array:
 def gains(before: Array, after: Array) -> Array:
     """Each strict improvement, and 0 for the rest; capped, so that a sum of them is finite."""
     return jnp.where(after < before, jnp.minimum(before - after, 1e30), 0)
-
-
-def ratio(above: Array, below: Array, otherwise: Any, least: float = 0.0) -> Array:
-    """above/below, or `otherwise` unless `below` exceeds `least`."""
-    return jnp.where(below > least, above / jnp.where(below > least, below, 1), otherwise)
 
 
 def lehmer(values: Array, gain: Array, otherwise: Any = 0.0, least: float = 0.0) -> Array:

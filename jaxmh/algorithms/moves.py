@@ -77,7 +77,7 @@ def by_rank(rng: Random, count: Array, pressure: Array | float, *taken: Array) -
     return materialize(jnp.minimum(rank.astype(jnp.int32), count - 1))
 
 
-def _uniform(rng: Random, shape: tuple[int, ...]) -> Array:
+def uniform_rows(rng: Random, shape: tuple[int, ...]) -> Array:
     """Uniform numbers from one long loop, which vectorises better than a short one for each row."""
     return materialize(rng.uniform(shape).ravel()).reshape(shape)
 
@@ -85,25 +85,21 @@ def _uniform(rng: Random, shape: tuple[int, ...]) -> Array:
 def binomial_mask(rng: Random, rows: int, dim: int, rate: Array | float) -> Array:
     """The coordinates that a trial takes from its mutant: each at `rate`, and at least one."""
     forced = materialize(rng.integers((rows, 1), dim)) == jnp.arange(dim, dtype=jnp.int32)
-    return _uniform(rng, (rows, dim)) - forced < jnp.maximum(jnp.reshape(rate, (-1, 1)), 0)
+    return uniform_rows(rng, (rows, dim)) - forced < jnp.maximum(jnp.reshape(rate, (-1, 1)), 0)
 
 
-def exponential_mask(rng: Random, dim: int, rate: Array) -> Array:
-    """A run of coordinates from a random one, which goes on at `rate` and stops at the last."""
+def exponential_run(rng: Random, dim: int, rate: Array) -> tuple[Array, Array]:
+    """A random coordinate, and the last of a run from it that goes on at `rate`, maybe past D."""
     first, u = rng.integers(rate.shape, dim), 1 - rng.uniform(rate.shape)
     further = maths.log(u) / maths.log(jnp.clip(rate, 1e-30, 1 - 1e-7))
-    first, last = materialize((first, first + jnp.minimum(further, dim).astype(jnp.int32)))
-    return (first[:, None] <= jnp.arange(dim)) & (jnp.arange(dim) <= last[:, None])
-
-
-def midpoint_repair(trial: Array, parent: Array, run: Run) -> Array:
-    """A coordinate outside the box goes halfway from its parent to the bound that it broke."""
-    return jnp.where(run.outside(trial), parent + (run.clip(trial) - parent) / 2, trial)
+    return materialize((first, first + jnp.minimum(further, dim).astype(jnp.int32)))
 
 
 def redraw_repair(trial: Array, rng: Random, run: Run) -> Array:
     """A coordinate outside the box is drawn again, uniformly."""
-    return jnp.where(run.outside(trial), run.lower + run.width * _uniform(rng, trial.shape), trial)
+    return jnp.where(
+        run.outside(trial), run.lower + run.width * uniform_rows(rng, trial.shape), trial
+    )
 
 
 def normal_rows(rng: Random, rows: int, dim: int) -> Array:
@@ -120,6 +116,11 @@ def directions(rng: Random, rows: int, dim: int) -> Array:
     normal = rng.normal((rows, dim))
     length = jnp.sqrt(maths.total(normal**2))
     return normal / jnp.where(length > 0, length, 1)[:, None]
+
+
+def ratio(above: Array, below: Array, otherwise: Any, least: float = 0.0) -> Array:
+    """above/below, or `otherwise` unless `below` exceeds `least`."""
+    return jnp.where(below > least, above / jnp.where(below > least, below, 1), otherwise)
 
 
 def share_of(share: Array | float, count: Array | int) -> Array:
