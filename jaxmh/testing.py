@@ -203,7 +203,8 @@ def _check_compiled_runs(algorithm: Algorithm, budget: int) -> None:
     later = solve(f, given.replace(**_OPTIONS), first=1)
     with _compiling_nothing():
         neighbour = run(seed=1)
-        run(_BOUNDS * 2, algorithm=jax.tree.map(lambda rate: rate * 0.99, algorithm))
+        # So small a change is allowed even in a setting that an operator has replaced.
+        run(_BOUNDS * 2, algorithm=jax.tree.map(lambda rate: rate * (1 - 5e-7), algorithm))
     short, reached = run(budget=3), run(target=first.history[:, 1].max())
     _require(not any(strays), "a point outside the box reached the objective")
     _require(

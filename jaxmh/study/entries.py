@@ -17,7 +17,7 @@ def _is_combinator(entry: Overrides) -> bool:
 
 def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
     """An operator's settings under keys such as "mutation.share"."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         inner = dotted(value) if isinstance(value, Mapping) else {}
         flat |= {f"{key}.{name}": own for name, own in inner.items()} or {key: value}

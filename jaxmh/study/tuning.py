@@ -185,7 +185,7 @@ def tune(study: runner.Source, out: str | os.PathLike[str], *, progress: bool = 
         cells = [
             Cell(name, c.problem, _with(c, rivals[name])) for c in own + others for name in rivals
         ]
-        heading = {"title": parsed.title, "kind": None, "notes": (), "sweeps": []}
+        heading: dict[str, Any] = {"title": parsed.title, "kind": None, "notes": (), "sweeps": []}
         results, _ = runner.execute(
             runner.Plan(heading, cells), folder, lambda line: None, progress
         )

@@ -70,7 +70,7 @@ def test_a_repair_ends_inside_the_box_and_moves_nothing_that_was(name, step):
 
 
 def assert_alike(ours, theirs):
-    assert min(stats.ks_2samp(ours, theirs).pvalue) > 1e-3
+    assert min(stats.ks_2samp(np.array(ours), theirs).pvalue) > 1e-3
 
 
 @pytest.mark.parametrize("eta", [1, 15])

@@ -279,7 +279,7 @@ def test_l_srtde():
         front, pointer = front[np.sort(np.argsort(f(front))[:size])], pointer % size
         elite = np.array(sorted([*elite, *won], key=f)[:size])
         rates[age] = (rates[age] + lehmer(np.array(realised), np.array(gains))) / 2
-        assert_allclose(state.memory.rates.means, rates)
+        assert_allclose(state.rates.means, rates)
         assert_allclose(state.elite.x[:size], elite)
 
 
