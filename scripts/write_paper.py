@@ -18,6 +18,7 @@ from jaxmh.analysis.markup import markdown
 from jaxmh.analysis.page import Page, Picture, Table
 from jaxmh.analysis.report import write_report
 from jaxmh.analysis.results import Results, case_name
+from jaxmh.core.checks import counted
 from jaxmh.core.memory import cores
 from jaxmh.papers import reproduce
 from jaxmh.papers.claims import overview
@@ -87,7 +88,7 @@ def differences(page: Page, algorithm: str) -> str:
 def published_parts(
     paper: str, cells: list[Cell], results: Results, page: Page, minutes: float
 ) -> dict[str, str]:
-    took = f"{minutes:.0f} minutes, compiling included, on {cores()}"
+    took = f"{counted(max(1, round(minutes)), 'minute')}, compiling included, on {cores()}"
     return {
         "run": extent(cells, len(results.missing), took, results),
         "summary": "\n".join(map(captioned, page.sections[0].blocks)),

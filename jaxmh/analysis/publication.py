@@ -1,6 +1,6 @@
 """The tables of a paper, each with one format for its numbers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -101,18 +101,25 @@ def _extremes(runs: pd.DataFrame, style: str) -> Table:
     return Table("The best, median and worst run", ["problem", "algorithm", *names], rows)
 
 
+def _listed(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {_written(v)}" for key, v in settings.items() if v is not None)
+
+
+def _written(value: Any) -> str:
+    """A held algorithm or operator is written as a call."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_written, value))}]"
+    if not (isinstance(value, dict) and "settings" in value):
+        return str(value)
+    name, settings = value["name"].rpartition(":")[2], _listed(value["settings"])
+    return f"{name}({settings})" if settings else name
+
+
 def _settings(results: Results) -> Table:
-    rows = [
-        [
-            label,
-            ", ".join(
-                f"{key} = {value}" for key, value in part["settings"].items() if value is not None
-            ),
-        ]
-        for label, part in results.algorithms.items()
-    ]
+    rows = [[label, _listed(part["settings"])] for label, part in results.algorithms.items()]
     caption = (
-        "The settings of each algorithm. Any other follows the dimension or the budget, or is off"
+        "The settings of each algorithm. Any other follows the dimension or the budget, or is off. "
+        "An operator replaces the settings of its part"
     )
     return Table(caption, ["algorithm", "settings"], rows, prose=True)
 

@@ -10,6 +10,7 @@ from scipy import stats
 from jaxmh import analysis, study
 from jaxmh.algorithms import DE, GA, operators
 from jaxmh.analysis.page import Picture, Table
+from jaxmh.analysis.publication import paper_tables
 from jaxmh.analysis.report import general_page
 from jaxmh.study.parts import algorithm_of
 from tests.released.searches import SAMPLES
@@ -102,6 +103,9 @@ def test_the_report_leads_with_the_ablation_and_the_folder_keeps_it(tmp_path):
         0.4,
         0.6,
     ]
+    assert (
+        "control = fixed(scale = 0.0, rate = 0.5)" in paper_tables(results)["settings"].rows[1][1]
+    )
     assert results.runs["control.scale"].dropna().unique().tolist() == [0.4, 0.6]
 
 

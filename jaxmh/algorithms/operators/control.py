@@ -24,7 +24,10 @@ class Control(Operator):
         return None
 
     def draw(self, memory: Any, index: Array, rng: Random, run: Run) -> tuple[Any, Any]:
-        """F and CR for these members: each is one number, or a number for each member."""
+        """F and CR for these members: each is one number, or a number for each member.
+
+        In DE a member keeps its index. In the SHADE family its index is its rank, which changes.
+        """
         raise self._lacks("draw")
 
     def learn(self, memory: Any, scale: Array, rate: Array, gain: Array, run: Run) -> Any:
