@@ -42,10 +42,32 @@ class Choices(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class _ByRank(operators.Parents):
+class RankedParents(operators.Parents):
     """Each member's index is its rank."""
 
     state: Generation
+    centre: Array
+
+    @classmethod
+    def of(cls, state: Generation) -> Self:
+        """All of them. What concerns the whole population is computed once, not for each block."""
+        members, ranks = state.ranked.in_order(), jnp.arange(len(state.spare), dtype=jnp.int32)
+        fields = (
+            members.x,
+            ranks,
+            jnp.ones((len(ranks), 1)),
+            members,
+            state.size,
+            state.archive.size,
+        )
+        return cls(*fields, state=state, centre=operators.Parents(*fields).mean)
+
+    def only(self, ranks: Array, scale: Array) -> Self:
+        return dataclasses.replace(self, x=self.at(ranks), index=ranks, scale=scale[:, None])
+
+    @property
+    def mean(self) -> Array:
+        return self.centre
 
     @property
     def best(self) -> Array:
@@ -155,9 +177,9 @@ class Shade(Shrinking):
         )
 
     def propose(self, state: Generation, rng: Random, run: Run) -> Proposal:
-        common = self._common(state, rng, run)
+        common, everyone = self._common(state, rng, run), RankedParents.of(state)
         x, choices = for_live_rows(
-            lambda me, rng: self._trials(state, me, common, rng, run),
+            lambda me, rng: self._trials(everyone, me, common, rng, run),
             rng,
             state.size,
             len(state.spare),
@@ -170,11 +192,11 @@ class Shade(Shrinking):
         return None
 
     def _trials(
-        self, state: Generation, me: Array, common: Any, rng: Random, run: Run
+        self, everyone: RankedParents, me: Array, common: Any, rng: Random, run: Run
     ) -> tuple[Array, Choices]:
         """The trials of the members with these ranks."""
-        choices = self._choices(state, me, rng, run)
-        parents = self._parents(state, me, choices.scale)
+        choices = self._choices(state := everyone.state, me, rng, run)
+        parents = everyone.only(me, choices.scale)
         mutants = chosen(self.mutation, self._own_mutation(state, choices))(parents, rng, run)
         crossover = chosen(self.crossover, operators.Binomial())
         trials = crossover(parents.x, mutants, choices.rate, rng, run)
@@ -182,10 +204,6 @@ class Shade(Shrinking):
 
     def _choices(self, state: Generation, me: Array, rng: Random, run: Run) -> Choices:
         return Choices(*self._control()(state.memory, me, rng, run))
-
-    def _parents(self, state: Generation, me: Array, scale: Array) -> operators.Parents:
-        sizes, members = (state.size, state.archive.size), state.ranked.in_order()
-        return _ByRank(state.ranked.x(me), me, scale[:, None], members, *sizes, state=state)
 
     def update(self, state: Generation, trial: Trial, rng: Random, run: Run) -> Generation:
         gain = gains(state.ranked.fun, trial.fun)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmh.algorithms import operators
-from jaxmh.algorithms.evolution.shade.family import Generation, Shade
+from jaxmh.algorithms.evolution.shade.family import Generation, RankedParents, Shade
 from jaxmh.algorithms.moves import by_rank, for_live_rows, other_than, share_of
 from jaxmh.algorithms.operators.memory import draw_rate
 from jaxmh.core.algorithm import Run
@@ -47,16 +47,14 @@ class NLShade(Shade):
 
     def _mutants(
         self,
-        state: Generation,
-        me: Array,
-        scale: Array,
+        parents: RankedParents,
         elite_share: Array,
         archive_rate: Any,
         rng: Random,
         run: Run,
     ) -> tuple[Array, Array]:
         """The mutants, and which of them drew on the archive."""
-        parents, x = self._parents(state, me, scale), state.ranked.x
+        state, me, x = parents.state, parents.index, parents.at
         if isinstance(self.mutation, Operator):
             return self.mutation(parents, rng, run), jnp.zeros(len(me), bool)
         best = other_than(rng, jnp.maximum(2, share_of(elite_share, state.size)), me)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmh.algorithms import operators
-from jaxmh.algorithms.evolution.shade.family import Choices, Generation
+from jaxmh.algorithms.evolution.shade.family import Choices, Generation, RankedParents
 from jaxmh.algorithms.evolution.shade.nl_shade import NLShade
 from jaxmh.algorithms.moves import ratio
 from jaxmh.algorithms.operators.control import Memories
@@ -50,15 +50,17 @@ class NLSHADELBC(NLShade):
         return self._slots_and_rates(state, rng)
 
     def _trials(
-        self, state: Generation, me: Array, common: Any, rng: Random, run: Run
+        self, everyone: RankedParents, me: Array, common: Any, rng: Random, run: Run
     ) -> tuple[Array, Choices]:
-        (slots, rates), parents = common, state.ranked.x(me)
+        (slots, rates), state, parents = common, everyone.state, everyone.at(me)
 
         def build(attempt: Array) -> tuple[Array, Array]:
             stream = rng.fork(attempt)
             slot = slots[jnp.where(attempt == 0, me, state.size - 1)]  # retries use the last one's
             scale = draw_scale(stream, state.memory.scales.means[slot])
-            mutant, _ = self._mutants(state, me, scale, 0.2 + 0.1 * run.progress, 0.5, stream, run)
+            mutant, _ = self._mutants(
+                everyone.only(me, scale), 0.2 + 0.1 * run.progress, 0.5, stream, run
+            )
             crossover = chosen(self.crossover, operators.Binomial())
             return crossover(parents, mutant, rates[me], stream, run), scale
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmh.algorithms import operators
-from jaxmh.algorithms.evolution.shade.family import Choices, Generation
+from jaxmh.algorithms.evolution.shade.family import Choices, Generation, RankedParents
 from jaxmh.algorithms.evolution.shade.nl_shade import NLShade
 from jaxmh.algorithms.moves import binomial_mask, exponential_run, ratio
 from jaxmh.algorithms.operators.control import Memories
@@ -64,13 +64,13 @@ class NLSHADERSP(NLShade):
         return *self._slots_and_rates(state, rng), rng.coin()
 
     def _trials(
-        self, state: Generation, me: Array, common: Any, rng: Random, run: Run
+        self, everyone: RankedParents, me: Array, common: Any, rng: Random, run: Run
     ) -> tuple[Array, Choices]:
-        slots, rates, exponential = common
+        (slots, rates, exponential), state = common, everyone.state
         scale = positive_cauchy(rng, state.memory.scales.means[slots[me]])
         elite_share = 0.2 + 0.2 * run.progress
         mutant, archived = self._mutants(
-            state, me, jnp.minimum(1, scale), elite_share, state.extra, rng, run
+            everyone.only(me, jnp.minimum(1, scale)), elite_share, state.extra, rng, run
         )
         rising, parents = 2 * (run.spent + me) / run.budget - 1, state.ranked.x(me)
         own = _Crossover(is_exponential=exponential, binomial_rate=rising)
