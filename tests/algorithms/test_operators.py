@@ -136,6 +136,22 @@ def test_parents_give_distinct_others_and_know_only_living_members():
         parents.others(stream(), 8)
 
 
+def test_a_shrunken_population_gives_the_mean_and_the_best_of_its_living_members():
+    class ToMean(op.Mutation):
+        def mutate(self, parents, rng, run):
+            return jnp.where(parents.index[:, None] > 0, parents.mean, parents.best)
+
+    algorithm, members = (
+        LSHADE(population=40, mutation=ToMean(), control=op.Fixed(rate=1)),
+        population(40),
+    )
+    state = algorithm.init(members, stream(), RUN)._replace(size=jnp.int32(19))
+    living = np.array(members.x)[np.argsort(members.fun)[:19]]
+    assert_allclose(
+        algorithm.propose(state, stream(), RUN).x[:19], [living[0], *[living.mean(0)] * 18]
+    )
+
+
 SAME = {
     "jso": (JSO(), {"repair": op.Midpoint(), "crossover": "binomial", "size": op.LinearSize()}),
     "l-shade": (

@@ -60,7 +60,7 @@ class RankedParents(operators.Parents):
             state.size,
             state.archive.size,
         )
-        return cls(*fields, state=state, centre=operators.Parents(*fields).mean)
+        return cls(*fields, state=state, centre=state.ranked.mean(state.size))
 
     def only(self, ranks: Array, scale: Array) -> Self:
         return dataclasses.replace(self, x=self.at(ranks), index=ranks, scale=scale[:, None])

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmh.core.algorithm import Population
-from jaxmh.core.fast.loops import materialize
+from jaxmh.core.fast.loops import materialize, over_rows
+from jaxmh.core.fast.maths import dot
 from jaxmh.core.fast.ranking import leading_order
 
 
@@ -33,6 +34,14 @@ class Ranked(NamedTuple):
     def in_order(self) -> Population:
         """Every row, by rank."""
         return Population(self.pool[self.slots], self.fun)
+
+    def mean(self, size: Array) -> Array:
+        """The mean point of the first `size` ranks."""
+
+        def add(ranks: Array, so_far: Array) -> Array:
+            return so_far + dot((ranks < size).astype(so_far.dtype), self.x(ranks))
+
+        return over_rows(add, size, len(self.fun), jnp.zeros_like(self.pool[0])) / size
 
     def put(self, ranks: Array, members: Population) -> "Ranked":
         """With `members` at these ranks, still to be sorted. A rank past the end is dropped."""
