@@ -107,9 +107,8 @@ def _size(runs: pd.DataFrame) -> str:
         f"Algorithms: {runs['algorithm'].nunique():,}. Cases: {runs.groupby(CASE).ngroups:,}. "
         f"Runs: {(~is_summary(runs)).sum():,}."
     )
-    return size + f" Published summaries: {is_summary(runs).sum():,}." * bool(
-        is_summary(runs).any()
-    )
+    summaries = is_summary(runs).sum()
+    return f"{size} Published summaries: {summaries:,}." if summaries else size
 
 
 def _scores(results: Results, runs: pd.DataFrame) -> list[Block]:
@@ -246,9 +245,8 @@ def _figures(results: Results, runs: pd.DataFrame) -> Section:
     if len(table):
         cases = table.groupby(CASE, sort=False)
         caption = "Diagnostics: the median, in a band between the quartiles"
-        caption += f", on the first {_MOST_DIAGNOSED_CASES} cases" * (
-            cases.ngroups > _MOST_DIAGNOSED_CASES
-        )
+        if cases.ngroups > _MOST_DIAGNOSED_CASES:
+            caption += f", on the first {_MOST_DIAGNOSED_CASES} cases"
         figure = plots.diagnostics(table[cases.ngroup() < _MOST_DIAGNOSED_CASES])
         blocks.append(Picture("diagnostics", caption, figure))
     return Section("Figures", [*blocks, *_behaviour(results, drawn)])

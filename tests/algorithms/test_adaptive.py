@@ -18,8 +18,8 @@ from scipy import stats
 from jaxmh import algorithms as alg
 from jaxmh import minimize, problems
 from jaxmh.algorithms import Population, Random, Trial, operators
-from jaxmh.algorithms.evolution.shade import memory
 from jaxmh.algorithms.evolution.shade.archive import Archive
+from jaxmh.algorithms.operators import memory
 from jaxmh.algorithms.sno.net import Net
 from jaxmh.algorithms.sno.regions import Regions, roulette
 from jaxmh.algorithms.strategies import cma_es

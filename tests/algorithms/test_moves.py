@@ -36,7 +36,13 @@ def test_an_extended_propose_acts_in_every_phase(name):
     assert (evaluated(pinned(type(alg.get(name)))(), 120)[50:, 0] == 2.5).all()
 
 
-@pytest.mark.parametrize("name", alg.names())
+def each_algorithm(*in_ci):
+    """The others are among the slow tests."""
+    each = [pytest.param(n, marks=[] if n in in_ci else pytest.mark.slow) for n in alg.names()]
+    return pytest.mark.parametrize("name", each)
+
+
+@each_algorithm("mlbo", "abc", "sno", "l-shade", "cma-es")
 @pytest.mark.mostly_thorough("mlbo")
 def test_every_algorithm_lets_a_subclass_extend_its_propose(name):
     class Extended(type(alg.get(name))):
@@ -139,7 +145,7 @@ def test_the_stages_of_the_default_each_show_their_own():
     assert np.isnan(r.diagnostics["sigma"]).tolist() == [True, False]
 
 
-@pytest.mark.parametrize("name", alg.names())
+@each_algorithm("spy", "pso", "jso", "s-lshade-dp", "rdex", "j2020", "snes")
 @pytest.mark.mostly_thorough("spy")
 def test_every_algorithm_has_diagnostics(name):
     def search():

@@ -224,8 +224,19 @@ def test_every_part_that_an_algorithm_takes_is_used(name):
         LSHADE(
             mutation=TowardMean(), crossover="exponential", repair="reflect", survival="truncation"
         ),
-        DE(control="running-mean", mutation="current-to-pbest/1", crossover="sbx", repair="wrap"),
-        GA(crossover=op.SBX(eta=15), mutation="polynomial", survival="truncation"),
+        pytest.param(
+            DE(
+                control="running-mean",
+                mutation="current-to-pbest/1",
+                crossover="sbx",
+                repair="wrap",
+            ),
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            GA(crossover=op.SBX(eta=15), mutation="polynomial", survival="truncation"),
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["l-shade", "de", "ga"],
 )

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from jaxmh import minimize
-from jaxmh.algorithms import DE, JSO, catalogue, operators
+from jaxmh.algorithms import DE, JSO, catalogue, moves
 from jaxmh.runtime import cache, source
 
 SEARCHES = """
@@ -112,7 +112,7 @@ def test_only_built_in_algorithms_are_found_by_name():
     assert not catalogue.is_built_in(type("DE", (DE,), {})())
 
 
-@pytest.mark.parametrize(("owner", "attribute"), [(JSO, "propose"), (operators, "rounded")])
+@pytest.mark.parametrize(("owner", "attribute"), [(JSO, "propose"), (moves, "rounded")])
 def test_nothing_is_found_by_name_once_the_code_has_been_patched(owner, attribute, monkeypatch):
     monkeypatch.setattr(source, "_name", "digest")
     assert source.name() == "digest"

@@ -48,8 +48,8 @@ class Parents:
     @property
     def mean(self) -> Array:
         """The mean of all the members' points."""
-        weights = jnp.where(jnp.arange(len(self.members.fun)) < self.size, 1 / self.size, 0)
-        return maths.dot(weights.astype(self.x.dtype), self.members.x)
+        living = (jnp.arange(len(self.members.fun)) < self.size).astype(self.x.dtype)
+        return maths.dot(living, self.members.x) / self.size
 
     def at(self, index: Array, archive: bool = False) -> Array:
         """The points of these members. With `archive`, its entries follow the last member."""
@@ -139,7 +139,8 @@ class CurrentToPBest(Mutation):
     def _pbest(self, parents: Parents, rng: Random, run: Run) -> Array:
         if not self.random_share:
             return parents.among_best(rng, self.share)
-        return parents.among_best(rng, rng.uniform(len(parents.x), 2 / parents.size, self.share))
+        least = 2 / jnp.asarray(parents.size, float)
+        return parents.among_best(rng, rng.uniform(len(parents.x), least, self.share))
 
     def _pull(self, run: Run) -> Any:
         """The weight of the step toward pbest, beside F."""

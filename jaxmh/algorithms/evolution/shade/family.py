@@ -52,15 +52,9 @@ class RankedParents(operators.Parents):
     def of(cls, state: Generation) -> Self:
         """All of them. What concerns the whole population is computed once, not for each block."""
         members, ranks = state.ranked.in_order(), jnp.arange(len(state.spare), dtype=jnp.int32)
-        fields = (
-            members.x,
-            ranks,
-            jnp.ones((len(ranks), 1)),
-            members,
-            state.size,
-            state.archive.size,
-        )
-        return cls(*fields, state=state, centre=state.ranked.mean(state.size))
+        scale, sizes = jnp.ones((len(ranks), 1)), (state.size, state.archive.size)
+        centre = state.ranked.mean(state.size)
+        return cls(members.x, ranks, scale, members, *sizes, state=state, centre=centre)
 
     def only(self, ranks: Array, scale: Array) -> Self:
         return dataclasses.replace(self, x=self.at(ranks), index=ranks, scale=scale[:, None])
