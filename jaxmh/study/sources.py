@@ -5,12 +5,13 @@ import contextlib
 import hashlib
 import importlib
 import importlib.abc
+import importlib.machinery
 import importlib.util
 import sys
 import sysconfig
 import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -67,12 +68,22 @@ def importing_from(folder: Path) -> Iterator[None]:
     sys.meta_path.insert(0, snapshot)
     _snapshots.append(snapshot)
     importlib.invalidate_caches()
+    _forget_shadowed(entry)
     try:
         yield
     finally:
         sys.path.remove(entry)
         sys.meta_path.remove(snapshot)
         _snapshots.remove(snapshot)
+
+
+def _forget_shadowed(folder: str) -> None:
+    """An earlier study may have imported another folder's module of the same name."""
+    with _IMPORTING:
+        for package in {module.partition(".")[0] for module in _loaded} & sys.modules.keys():
+            here = importlib.machinery.PathFinder.find_spec(package, [folder])
+            if here and here.origin != getattr(sys.modules[package], "__file__", None):
+                _forget([module for module in _loaded if module.partition(".")[0] == package])
 
 
 def single_files() -> dict[str, bytes]:
@@ -170,8 +181,8 @@ def _is_stale(module: str, digest: str) -> bool:
     return module in sys.modules
 
 
-def _forget(sources: dict[str, Path]) -> None:
-    for module in sources.keys() - {"__main__"}:
+def _forget(modules: Iterable[str]) -> None:
+    for module in set(modules) - {"__main__"}:
         sys.modules.pop(module, None)
 
 

@@ -60,7 +60,7 @@ def test_the_report_in_a_browser_shows_labels_as_text_and_asks_for_nothing(folde
         assert set(LABELS) <= set(page.locator("td").all_inner_texts())
         assert page.locator("b, script").count() == 0
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == 9
+        assert len(widths) == 8
         assert min(widths) > 500
         page.set_viewport_size({"width": 400, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= 400

@@ -6,7 +6,7 @@ import pytest
 
 from jaxmh.analysis.page import Picture, Table, html
 from jaxmh.analysis.results import by_case
-from jaxmh.papers import reproduce, verdicts, wsa
+from jaxmh.papers import reproduce, spy, verdicts, wsa
 from jaxmh.papers.verdicts import verdict
 from jaxmh.study import audit, runner
 
@@ -39,7 +39,7 @@ def test_the_rule_allows_for_rounding_but_not_in_a_share():
 @pytest.mark.parametrize(
     ("paper", "cells", "problem", "algorithms"),
     [
-        ("spy", 60, "spy/f11", ["GA", "IHS", "PSO", "Spy1", "Spy2"]),
+        ("spy", 96, "spy/f11", ["GA", "IHS", "PSO", "Spy1", "Spy2", spy.ADVISED, *spy.LARGER]),
         ("safiro", 300, "cec2014/F3", ["SAFIRO"]),
         ("wsa", 450, "wsa/f16", ["WSA", "ZOA"]),
         ("seeker", 70, "seeker/f4", ["SeekA", "PSO"]),
@@ -88,7 +88,7 @@ def test_the_parts_of_a_study_add_up_and_none_is_called_a_stranger(tmp_path):
     with reproduce.planned("spy", 2, quick=False) as plan:
         for cell in [cell for cell in plan.cells if cell.algorithm == "Spy1"][:2]:
             results, _ = runner.execute(plan, tmp_path, said.append, False, part=[cell])
-    assert (len(results.runs), len(results.missing)) == (4, 58)
+    assert (len(results.runs), len(results.missing)) == (4, 94)
     assert not any("no part of" in line for line in said)
     assert not (tmp_path / "earlier").exists()
 

@@ -70,6 +70,17 @@ def test_an_edit_to_a_users_operator_runs_only_its_cells_again(tmp_path):
     assert (keys(1) == keys(2)).tolist() == [True, False]
 
 
+def test_each_study_gets_the_module_beside_its_own_file(tmp_path):
+    for share in (0.25, 0.5):
+        (folder := tmp_path / str(share)).mkdir()
+        (folder / "own_share.py").write_text(
+            "from jaxmh.algorithms import operators\n"
+            f"class Mine(operators.Mutation):\n    share: float = {share}"
+        )
+        [cell] = cells(folder, '[[algorithms]]\nname = "de"\nmutation = "own_share:Mine"' + SPHERE)
+        assert cell.recipe["algorithm"]["settings"]["mutation"]["settings"] == {"share": share}
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
