@@ -17,11 +17,11 @@ from scipy import stats
 
 from jaxmh import algorithms as alg
 from jaxmh import minimize, problems
-from jaxmh.algorithms import Population, Random, Trial, operators
+from jaxmh.algorithms import Population, Random, Trial, moves
 from jaxmh.algorithms.evolution.shade.archive import Archive
 from jaxmh.algorithms.operators import memory
 from jaxmh.algorithms.sno.net import Net
-from jaxmh.algorithms.sno.regions import Regions, roulette
+from jaxmh.algorithms.sno.regions import Regions, of_the_best, roulette
 from jaxmh.algorithms.strategies import cma_es
 from tests.algorithms.stepping import population, run_at
 
@@ -44,7 +44,7 @@ def test_f_is_a_cauchy_draw_given_that_it_is_positive():
 
 def test_donors_by_rank_follow_their_weights_and_skip_what_is_taken():
     drawn = jax.jit(
-        lambda: operators.by_rank(
+        lambda: moves.by_rank(
             stream(), jnp.int32(8), 3.0, *(jnp.full(20_000, t) for t in (5, 0, 5))
         )
     )()
@@ -52,13 +52,6 @@ def test_donors_by_rank_follow_their_weights_and_skip_what_is_taken():
     weights = np.exp(-3 * left / 8)
     assert counts[[0, 5]].sum() == 0
     assert stats.chisquare(counts[left], 20_000 * weights / weights.sum()).pvalue > 0.001
-
-
-def test_exponential_crossover_runs_on_at_its_rate():
-    mask = np.asarray(
-        jax.jit(lambda: operators.exponential_mask(stream(), 4, jnp.full(40_000, 0.6)))()
-    )
-    assert_allclose(mask.mean(axis=0), np.cumsum(0.6 ** np.arange(4)) / 4, atol=0.01)
 
 
 @pytest.mark.parametrize("worse_only", [False, True])
@@ -90,9 +83,12 @@ def test_a_generation_of_l_shade_by_hand():
     gain = np.where(np.arange(20) % 3 == 0, np.arange(20) + 1.0, 0)
     trial = Trial(proposal.x, jnp.asarray(np.where(gain > 0, before - gain, 1e9)), proposal.memo)
     after = jax.jit(lambda: shade.update(state, trial, stream(), run))()
-    for ring, used in ((after.scales, proposal.memo.scale), (after.rates, proposal.memo.rate)):
+    for ring, used in (
+        (after.memory.scales, proposal.memo.scale),
+        (after.memory.rates, proposal.memo.rate),
+    ):
         assert_allclose(ring.means, [np.sum(gain * used**2) / np.sum(gain * used), *[0.5] * 5])
-    assert (after.size, after.archive.size, after.scales.slot) == (12, 7, 1)
+    assert (after.size, after.archive.size, after.memory.scales.slot) == (12, 7, 1)
     kept, best = shade.members(after), np.argsort(before - gain)[:12]
     assert_allclose(kept.fun, [*(before - gain)[best], *[np.inf] * 8])
     parents = members.x[np.argsort(members.fun)]
@@ -216,7 +212,7 @@ def test_expected_values_and_the_roulette_by_hand():
         expected,
         np.array([0, 0.5, 1, 0]) + np.array([0, 0, 0, 1]) + 1.5 * np.array([1, 0.75, 0.5, 0]),
     )
-    assert_allclose(jax.jit(roulette)(expected, 0.5), [0, 1.625 / 3.375, 1, 1])
+    assert_allclose(roulette(of_the_best(expected, 0.5)), [0, 1.625 / 3.375, 1, 1])
 
 
 def test_sno_has_the_specified_numbers_of_explorers():

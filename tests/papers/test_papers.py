@@ -59,7 +59,7 @@ def test_a_part_of_each_paper_runs_and_reports(paper, cells, problem, algorithms
     blocks = [block for section in page.sections for block in section.blocks]
     first_table = next(b for b in blocks if isinstance(b, Table) and b.header[-1] == "verdict")
     assert failures == 0
-    assert {row[1] for row in first_table.rows} == set(algorithms)
+    assert {row[1] for row in first_table.rows} == set(algorithms) - {spy.ADVISED, *spy.LARGER}
     assert "2 runs, not" in page.warnings[0]
     assert html(page).count("<img") == sum(isinstance(block, Picture) for block in blocks)
 
