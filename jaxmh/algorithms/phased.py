@@ -52,11 +52,3 @@ class WithMoves(Phased):
         vars(self)["without"] = tuple(sorted(names))
         if not self._phases():
             raise ValueError(f"{type(self).__name__} has no move left")
-
-    def _moves(self) -> tuple[tuple[str, Update], ...]:
-        """The name of each phase's method, with its update."""
-        raise NotImplementedError
-
-    def _phases(self) -> tuple[tuple[Propose, Update], ...]:
-        kept = (move for move in self._moves() if move[0] not in self.without)
-        return tuple((getattr(self, name), update) for name, update in kept)

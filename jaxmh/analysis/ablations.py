@@ -47,8 +47,12 @@ def ablation(runs: pd.DataFrame, base: str, variants: Sequence[str] | None = Non
     Vargha and Delaney's A in the mean over the cases: the chance that a run of the variant beats
     one of the base, with ties as half. `low` and `high` are its 95% interval, on these cases.
     """
+    return _summed_up(_by_case(runs, base, variants))
+
+
+def _summed_up(cases: pd.DataFrame) -> pd.DataFrame:
     rows = []
-    for name, own in _by_case(runs, base, variants).groupby("rival", sort=False):
+    for name, own in cases.groupby("rival", sort=False):
         counts = [(own["outcome"] == of_base).sum() for of_base in ("loss", "tie", "win")]
         effect = own["effect"].mean()
         rows.append((name, *counts, effect, *_interval(effect, *own[["m", "n"]].to_numpy().T)))
@@ -57,7 +61,7 @@ def ablation(runs: pd.DataFrame, base: str, variants: Sequence[str] | None = Non
 
 def effects(runs: pd.DataFrame, base: str, variants: Sequence[str] | None = None) -> Figure:
     """The effect of each variant in `ablation`, with its interval, and a dot for each case."""
-    table, cases = ablation(runs, base, variants), _by_case(runs, base, variants)
+    table = _summed_up(cases := _by_case(runs, base, variants))
     figure, [panel] = panels([f"Against {base}"])
     figure.set_size_inches(7, 1.2 + 0.45 * len(table))
     for place, row in enumerate(table.itertuples()):

@@ -68,8 +68,8 @@ def means_table(runs: pd.DataFrame) -> Table:
     return Table(caption, ["problem", *means], rows)
 
 
-def _ranking(runs: pd.DataFrame, test: stats.Friedman, control: str) -> Table:
-    counts = stats.win_tie_loss(stats.rank_sum(runs, control))
+def _ranking(per_case: pd.DataFrame, test: stats.Friedman, control: str) -> Table:
+    counts = stats.win_tie_loss(per_case)
     rows = [
         [name, rank, *(counts.loc[name][::-1] if name in counts.index else [None] * 3)]
         for name, rank in test.ranks.sort_values(kind="stable").items()
@@ -136,11 +136,11 @@ def _scores(results: Results, runs: pd.DataFrame) -> list[Block]:
     return blocks
 
 
-def _tests(runs: pd.DataFrame, test: stats.Friedman, control: str) -> list[Block]:
+def _tests(
+    runs: pd.DataFrame, per_case: pd.DataFrame, test: stats.Friedman, control: str
+) -> list[Block]:
     tables = {
-        "Rank-sum test on each case; the effect is Vargha and Delaney's A": stats.rank_sum(
-            runs, control
-        ),
+        "Rank-sum test on each case; the effect is Vargha and Delaney's A": per_case,
         "Signed-rank test on the means; the effect is the rank-biserial correlation": (
             stats.signed_rank(runs, control)
         ),
@@ -289,10 +289,12 @@ def general_page(results: Results, control: str | None = None) -> Page:
     names, test = list(runs["algorithm"].unique()), _ranked(runs)
     if control is not None and control not in names:
         raise ValueError(unknown("control", control, names))
+    control = control or names[0]
+    per_case = stats.rank_sum(runs, control)
     ablation, scores = _ablation(runs, results._ablation), _scores(results, runs)
     summary: list[Block] = [*results.readings, _size(runs)]
     if test is not None:
-        ranking = _ranking(runs, test, control or names[0])
+        ranking = _ranking(per_case, test, control)
         summary.append(dataclasses.replace(ranking, folded=bool(ablation)))
     sections = [*ablation, Section("Summary", summary)]
     details = Table.of(
@@ -301,7 +303,7 @@ def general_page(results: Results, control: str | None = None) -> Page:
     notes, swept = [], sensitivity(results)
     if len(names) > _MOST_DRAWN_ALGORITHMS:
         ordered = names if test is None else list(test.ranks.sort_values(kind="stable").index)
-        names = list(dict.fromkeys([control or names[0], *ordered]))[:_MOST_DRAWN_ALGORITHMS]
+        names = list(dict.fromkeys([control, *ordered]))[:_MOST_DRAWN_ALGORITHMS]
         runs = runs[runs["algorithm"].isin(names)]
         test, notes = (
             _ranked(runs),
@@ -313,7 +315,10 @@ def general_page(results: Results, control: str | None = None) -> Page:
     if swept is not None:
         caption = "Each point is one variant of a sweep, and the line joins their means"
         sections.append(Section("Sensitivity", [Picture("sensitivity", caption, swept)]))
-    if more := [*([] if test is None else _tests(runs, test, control or names[0])), *scores]:
+    tests = []
+    if test is not None:
+        tests = _tests(runs, per_case[per_case["rival"].isin(names)], test, control)
+    if more := tests + scores:
         sections.append(Section("More tests and rankings", more))
     return framed(results, sections)
 

@@ -63,10 +63,11 @@ def _text(value: Any) -> str:
 
 def swept(entry: Overrides, values: Mapping[str, Any]) -> dict[str, Any]:
     """Those of these values that the entry sweeps, as numbers or text."""
+    each = sweeps(entry)
     return {
         key.removesuffix(".name"): value if isinstance(value, int | float) else _text(value)
         for key, value in values.items()
-        if len(sweeps(entry)[key]) > 1
+        if len(each[key]) > 1
     }
 
 

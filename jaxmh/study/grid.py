@@ -216,9 +216,9 @@ def _variants(study: Study, kind: str) -> list[_Variant]:
     return list(variants.values())
 
 
-def relations_of(study: Study) -> dict[str, Any]:
+def _relations(study: Study, columns: list[_Variant]) -> dict[str, Any]:
     """The labels of its base and variants; and for each sweep, the values of each label."""
-    columns, sweeps = _variants(study, "algorithms"), dict[int, dict[str, Any]]()
+    sweeps: dict[int, dict[str, Any]] = {}
     for column in columns:
         if column.swept:
             sweeps.setdefault(id(column.entry), {})[column.label] = column.swept
@@ -240,9 +240,15 @@ def _suites(rows: list[_Variant]) -> Iterator[list[Any]]:
 
 def cells_of(study: Study) -> list[Cell]:
     """Every cell, problem by problem. It imports any code of the user's own."""
+    return grid_of(study)[0]
+
+
+def grid_of(study: Study) -> tuple[list[Cell], dict[str, Any]]:
+    """Its cells, and how its algorithms are related."""
     if (size := _size(study)) > MOST_CELLS:
         raise ValueError(f"the study has {size:,} cells; the limit is {MOST_CELLS:,}. Split it.")
     with jax.enable_x64(study.precision == "float64"):
         rows, columns = _variants(study, "problems"), _variants(study, "algorithms")
     pairs = list(zip(rows, _suites(rows), strict=True))
-    return [_cell(study, algorithm, *pair) for pair in pairs for algorithm in columns]
+    cells = [_cell(study, algorithm, *pair) for pair in pairs for algorithm in columns]
+    return cells, _relations(study, columns)

@@ -14,7 +14,7 @@ from jaxmh.runtime.progress import progress_bar
 from jaxmh.study import sources, spec
 from jaxmh.study.cell import Cell
 from jaxmh.study.cluster import run_on_cluster
-from jaxmh.study.grid import cells_of, relations_of
+from jaxmh.study.grid import grid_of
 from jaxmh.study.local import run_locally
 from jaxmh.study.store import Store
 
@@ -35,8 +35,8 @@ def planned(study: Source, kind: str | None = None, notes: tuple[str, ...] = ())
     content: Any = study if path is None else spec.read(path)
     with sources.importing_from(Path.cwd() if path is None else path.parent):
         parsed = spec.parse(content)
-        cells, heading = cells_of(parsed), {"title": parsed.title, "kind": kind, "notes": notes}
-        yield Plan(heading | relations_of(parsed), cells)
+        cells, relations = grid_of(parsed)
+        yield Plan({"title": parsed.title, "kind": kind, "notes": notes, **relations}, cells)
 
 
 def size_of(cells: list[Cell]) -> str:

@@ -18,6 +18,7 @@ from scipy import stats
 from jaxmh import algorithms as alg
 from jaxmh import minimize, problems
 from jaxmh.algorithms import Population, Random, Trial, moves
+from jaxmh.algorithms.evolution.shade import nl_shade_rsp
 from jaxmh.algorithms.evolution.shade.archive import Archive
 from jaxmh.algorithms.operators import memory
 from jaxmh.algorithms.sno.net import Net
@@ -52,6 +53,13 @@ def test_donors_by_rank_follow_their_weights_and_skip_what_is_taken():
     weights = np.exp(-3 * left / 8)
     assert counts[[0, 5]].sum() == 0
     assert stats.chisquare(counts[left], 20_000 * weights / weights.sum()).pvalue > 0.001
+
+
+def test_the_exponential_crossover_of_nl_shade_rsp_runs_on_at_its_rate():
+    crossover = nl_shade_rsp._Crossover(is_exponential=True, binomial_rate=0.0)
+    run, zeros = alg.Run(np.zeros(4), np.ones(4), 1, 0, 1, None), jnp.zeros((40_000, 4))
+    mask = np.asarray(jax.jit(lambda: crossover(zeros, zeros + 1, 0.6, stream(), run))())
+    assert_allclose(mask.mean(axis=0), np.cumsum(0.6 ** np.arange(4)) / 4, atol=0.01)
 
 
 @pytest.mark.parametrize("worse_only", [False, True])

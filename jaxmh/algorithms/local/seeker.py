@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmh.algorithms.phased import WithMoves
-from jaxmh.core.algorithm import Population, Proposal, Run, Trial, Update
+from jaxmh.core.algorithm import Population, Proposal, Propose, Run, Trial, Update
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, Probability, Range
 
@@ -48,9 +48,10 @@ class Seeker(WithMoves):
         point = first.take(jnp.argmin(first.fun)[None])
         return Walker(point, jnp.ones(()), jnp.zeros_like(point.x), jnp.bool_(False))
 
-    def _moves(self) -> tuple[tuple[str, Update], ...]:
-        after_forward = self._rescale if "backward" in self.without else self._note
-        return ("forward", after_forward), ("backward", self._rescale)
+    def _phases(self) -> tuple[tuple[Propose, Update], ...]:
+        if "backward" in self.without:
+            return ((self.forward, self._rescale),)
+        return (self.forward, self._note), (self.backward, self._rescale)
 
     def diagnostics(self, state: Walker) -> dict[str, Any]:
         return {"scale": state.scale}

@@ -38,6 +38,10 @@ class Memory(NamedTuple):
         means = jnp.where(jnp.arange(len(self.means)) == self.slot, entry, self.means)
         return Memory(means, (self.slot + success) % len(means))
 
+    def averaged(self, mean: Array, success: Array, on_failure: Any = None) -> "Memory":
+        """As `written`, but the slot moves only halfway to `mean`."""
+        return self.written((self.oldest + mean) / 2, success, on_failure)
+
 
 def positive_cauchy(rng: Random, centre: Array) -> Array:
     """Cauchy(centre, 0.1) given that it is positive, by its inverse distribution."""

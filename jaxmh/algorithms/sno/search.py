@@ -123,14 +123,18 @@ class SNO(WithMoves):
             """The explorers still become fewer."""
             return Proposal(state.miners.x, 0, self._sizes(run)[0])
 
-        searches = {
-            "search_regions": [(self.search_regions, self._keep_explorers), pull("explored")],
-            "search_points": [(self.search_points, self._keep_miners), pull("mined")],
-        }
-        kept = [pair for name, pair in searches.items() if name not in self.without]
-        phases = [p for pair in kept for p in pair[: 1 if "pull_net" in self.without else 2]]
-        recruits = {"recruit", "search_points"}.isdisjoint(self.without)
-        return (*phases, (self.recruit if recruits else no_recruits, self._resize)) if kept else ()
+        explores, mines, pulls, recruits = (name not in self.without for name in self._OPTIONAL)
+        phases = (
+            (explores, (self.search_regions, self._keep_explorers)),
+            (explores and pulls, pull("explored")),
+            (mines, (self.search_points, self._keep_miners)),
+            (mines and pulls, pull("mined")),
+            (
+                explores or mines,
+                (self.recruit if mines and recruits else no_recruits, self._resize),
+            ),
+        )
+        return tuple(phase for is_kept, phase in phases if is_kept)
 
     def diagnostics(self, state: SNOState) -> dict[str, Any]:
         means = {"F": state.regions.scales.mean(), "CR": state.regions.rates.mean()}

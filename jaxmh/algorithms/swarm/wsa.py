@@ -4,7 +4,7 @@ from jax import Array
 
 from jaxmh.algorithms.phased import WithMoves
 from jaxmh.algorithms.swarm.sweeping import Sweeping
-from jaxmh.core.algorithm import Population, Run, Trial, Update
+from jaxmh.core.algorithm import Population, Propose, Run, Trial, Update
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, NonNegative
 
@@ -34,9 +34,12 @@ class WSA(Sweeping, WithMoves):
     children: Count = 5
     narrow: NonNegative = 0.01
 
-    def _moves(self) -> tuple[tuple[str, Update], ...]:
+    def _phases(self) -> tuple[tuple[Propose, Update], ...]:
         updates = self.update, self.update, self._offer_best, self._offer_best
-        return tuple(zip(self._OPTIONAL, updates, strict=True))
+        moves = zip(self._OPTIONAL, updates, strict=True)
+        return tuple(
+            (getattr(self, name), keep) for name, keep in moves if name not in self.without
+        )
 
     def mover(self, units: Population, run: Run) -> Array:
         """The point of the unit whose turn it is, as one row."""

@@ -105,6 +105,9 @@ class Shrinking(Algorithm):
     def _size(self, first: int, run: Run) -> Array:
         return chosen(self.size, self._own_size())(first, run)
 
+    def _next_size(self, first: int, now: Array, run: Run) -> Array:
+        return jnp.clip(self._size(first, run), SMALLEST, now)
+
     def rows_at_once(self) -> int:
         return BLOCK
 
@@ -201,7 +204,7 @@ class Shade(Shrinking):
 
     def update(self, state: Generation, trial: Trial, rng: Random, run: Run) -> Generation:
         gain = gains(state.ranked.fun, trial.fun)
-        size = jnp.clip(self._size(len(gain), run), SMALLEST, state.size)
+        size = self._next_size(len(gain), state.size, run)
         ranked, archive = self._selected(state, trial, rng, run)
         ranking = leading_order(ranked.fun, state.size)
         return self._learned(state, trial, gain, ranking, run)._replace(

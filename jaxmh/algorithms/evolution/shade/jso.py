@@ -37,9 +37,11 @@ class _Control(operators.SuccessHistory):
         return jnp.minimum(scale, jnp.where(t < 0.6, 0.7, 1)), jnp.maximum(rate, least_rate)
 
     def learn(self, memory: Memories, scale: Array, rate: Array, gain: Array, run: Run) -> Memories:
-        means, success = (lehmer(scale, gain), lehmer(rate, gain, otherwise=-1)), (gain > 0).any()
-        pairs = zip(memory, means, strict=True)
-        return Memories(*(m.written((m.oldest + mean) / 2, success) for m, mean in pairs))
+        success = (gain > 0).any()
+        return Memories(
+            memory.scales.averaged(lehmer(scale, gain), success),
+            memory.rates.averaged(lehmer(rate, gain, otherwise=-1), success),
+        )
 
     def diagnostics(self, memory: Memories) -> dict[str, Any]:
         as_drawn = (m._replace(means=m.means.at[-1].set(0.9)) for m in memory)

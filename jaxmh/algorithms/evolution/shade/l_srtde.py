@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmh.algorithms import operators
-from jaxmh.algorithms.evolution.shade.family import SMALLEST, Shrinking, TruncatedSize
+from jaxmh.algorithms.evolution.shade.family import Shrinking, TruncatedSize
 from jaxmh.algorithms.moves import (
     binomial_mask,
     by_rank,
@@ -129,7 +129,7 @@ class LSRTDE(Shrinking):
 
     def _next_generation(self, state: LSRTDEState, run: Run) -> LSRTDEState:
         first, (_, successes, moments) = len(state.ranks), state.tallies
-        size = jnp.clip(self._size(first, run), SMALLEST, state.size)
+        size = self._next_size(first, state.size, run)
         old_ranks = inverse(leading_order(state.members.fun, state.size))
         kept, _ = true_rows(old_ranks < size)  # the front drops its worst, and keeps its order
         ranks = old_ranks[kept]
@@ -143,6 +143,6 @@ class LSRTDE(Shrinking):
             size,
             state.pointer % size,
             successes.astype(float) / state.size,
-            state.rates.written((state.rates.oldest + rate) / 2, successes > 0),
+            state.rates.averaged(rate, successes > 0),
             _no_tallies(),
         )

@@ -79,9 +79,11 @@ class NLSHADELBC(NLShade):
         rate = _biased_mean(trial.memo.rate, gain, 1 + 0.5 * run.progress)
         # One successful CR of 0, under a negative power, makes the denominator infinite.
         rate = jnp.where(((gain > 0) & (trial.memo.rate == 0)).any(), 0, rate)
-        pairs = zip(state.memory, (scale, rate), strict=True)
-        each = (m.written((m.oldest + mean) / 2, success, on_failure=0.5) for m, mean in pairs)
-        return state._replace(memory=Memories(*each))
+        memory = Memories(
+            state.memory.scales.averaged(scale, success, on_failure=0.5),
+            state.memory.rates.averaged(rate, success, on_failure=0.5),
+        )
+        return state._replace(memory=memory)
 
 
 def _biased_mean(values: Array, gain: Array, exponent: Array) -> Array:

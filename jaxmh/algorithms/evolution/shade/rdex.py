@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxmh.algorithms import operators
-from jaxmh.algorithms.evolution.shade.family import SMALLEST, Shrinking, TruncatedSize
+from jaxmh.algorithms.evolution.shade.family import Shrinking, TruncatedSize
 from jaxmh.algorithms.moves import (
     binomial_mask,
     by_rank,
@@ -158,7 +158,7 @@ class RDEx(Shrinking):
         success, rival, taken_by = _accepted(state, trial)
         front = select(taken_by >= 0, trial.points.take(taken_by), old)
         successes = maths.count(success)
-        size = jnp.clip(self._size(first, run), SMALLEST, state.size)
+        size = self._next_size(first, state.size, run)
         ranks = inverse(leading_order(front.fun, state.size))
         kept, _ = true_rows(ranks < size)  # the front drops its worst, and keeps its order
 
@@ -175,7 +175,6 @@ class RDEx(Shrinking):
         ordered, usual = (
             maths.total(jnp.where(made.is_ordered == k, fall, 0)) for k in (True, False)
         )
-        rate = (state.rates.oldest + lehmer(made.rate, gain, 1, 1e-8)) / 2
         return RDExState(
             survivors(front, kept, size),
             ranks[kept],
@@ -185,7 +184,7 @@ class RDEx(Shrinking):
             successes.astype(float) / state.size,
             jnp.where((ordered > 0) & (usual > 0), ratio(ordered, ordered + usual, 0), 0.7),
             state.scales.written(lehmer(made.scale, gain, 1, 1e-8), successes > 0),
-            state.rates.written(rate, successes > 0),
+            state.rates.averaged(lehmer(made.rate, gain, 1, 1e-8), successes > 0),
         )
 
 
