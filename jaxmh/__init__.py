@@ -2,6 +2,7 @@
 
 from jaxmh import algorithms, problems, testing
 from jaxmh.api.ask_tell import AskTell
+from jaxmh.api.least_squares import least_squares
 from jaxmh.api.minimize import maximize, minimize
 from jaxmh.api.pure import Search
 from jaxmh.core.outcome import Outcome
@@ -27,6 +28,7 @@ __all__ = [
     "Status",
     "algorithms",
     "blackbox",
+    "least_squares",
     "maximize",
     "minimize",
     "noisy",

@@ -31,6 +31,7 @@ from jaxmh.algorithms.strategies.mirrored import PGPE, OpenES
 from jaxmh.algorithms.strategies.planning import CEM, ICEM, MPPI
 from jaxmh.algorithms.strategies.sep_cma_es import SepCMAES
 from jaxmh.algorithms.strategies.snes import SNES
+from jaxmh.algorithms.surrogate.search import Surrogate
 from jaxmh.algorithms.swarm.abc import ABC
 from jaxmh.algorithms.swarm.attack_leave import AttackLeave
 from jaxmh.algorithms.swarm.cuckoo import Cuckoo
@@ -108,6 +109,7 @@ __all__ = [
     "Seeker",
     "SepCMAES",
     "Spy",
+    "Surrogate",
     "Traits",
     "Trial",
     "Wrapper",

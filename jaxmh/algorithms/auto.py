@@ -1,26 +1,26 @@
 """The default algorithm. docs/choosing.md has its table, and the measurements behind it."""
 
 import copy
-import itertools
 import math
 from collections.abc import Callable
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Self
 
-import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxmh.algorithms.combinators.sequence import Handover, Sequence, Stage
-from jaxmh.algorithms.combinators.staged import Absent, StagedState
+from jaxmh.algorithms.combinators.schedule import Entry, Schedule
 from jaxmh.algorithms.evolution.shade.jso import JSO
+from jaxmh.algorithms.local.annealing import Annealing
 from jaxmh.algorithms.local.bfgs import BFGS
+from jaxmh.algorithms.local.marquardt import LevenbergMarquardt
 from jaxmh.algorithms.local.neighbours import Neighbours
+from jaxmh.algorithms.moves import whole_batches
 from jaxmh.algorithms.strategies.bipop import BIPOPCMAES
 from jaxmh.algorithms.strategies.cma_es import standard_population
 from jaxmh.algorithms.strategies.lm_ma_es import LMMAES
 from jaxmh.algorithms.strategies.mirrored import PGPE
 from jaxmh.algorithms.strategies.sep_cma_es import SepCMAES
 from jaxmh.algorithms.strategies.snes import SNES
+from jaxmh.algorithms.surrogate.search import Surrogate
 from jaxmh.algorithms.wrapper import Wrapper
 from jaxmh.core.algorithm import Algorithm, Proposal, Run
 from jaxmh.core.random import Random
@@ -29,47 +29,8 @@ from jaxmh.core.traits import Traits
 
 _MOST_DENSE = 200  # coordinates, for the algorithms that hold a D × D matrix
 _MOST_FOR_SNES = 100
-_LONG = 4_000  # evaluations a coordinate, from which differential evolution pays
-
-
-class Entry(NamedTuple):
-    """A stage. It ends at this share of the budget, or after `least`·D evaluations if later."""
-
-    algorithm: Algorithm
-    end: float
-    least: int = 0
-    handover: Handover = "nothing"
-
-
-class Schedule(Sequence):
-    """Stages whose ends follow the budget, which a time limit may change during the run."""
-
-    least: tuple[int, ...]
-
-    @classmethod
-    def of(cls, *stages: Entry) -> "Schedule":
-        algorithms = list({id(stage.algorithm): stage.algorithm for stage in stages}.values())
-        places = list(map(id, algorithms))
-        return cls(
-            algorithms=tuple(algorithms),
-            stages=tuple(Stage(places.index(id(s.algorithm)), s.handover) for s in stages),
-            ends=np.array([stage.end for stage in stages]),  # type: ignore[arg-type]
-            # No stage may end before the one that it follows, or the search would wait there.
-            least=tuple(itertools.accumulate((stage.least for stage in stages), max)),
-            population=max(algorithm.population for algorithm in algorithms),
-        )
-
-    def alone(self, index: int) -> Self:
-        """The schedule with only one of its algorithms."""
-        kept = tuple(a if n == index else Absent() for n, a in enumerate(self.algorithms))
-        return self.replace(algorithms=kept, population=kept[index].population)
-
-    def _ends(self, run: Run) -> Array:
-        return jnp.clip(np.array(self.least) * run.dim, super()._ends(run), run.budget)
-
-    def _judged(self, state: StagedState, own: Run, run: Run) -> tuple[StagedState, Array]:
-        """A last stage goes on even if it would give up."""
-        return state, super()._judged(state, own, run)[1]
+_MOST_MODELLED, _MOST_QUEUED = 20, 50  # variables, for the surrogate
+_SHORT, _LONG = 15, 4_000  # evaluations a coordinate: too few for differences; enough for jSO
 
 
 class BatchedJSO(JSO):
@@ -78,7 +39,7 @@ class BatchedJSO(JSO):
     batch: Count = 1
 
     def _size(self, first: int, run: Run) -> Array:
-        return -(-super()._size(first, run) // self.batch) * self.batch
+        return whole_batches(super()._size(first, run), self.batch)
 
 
 class Auto(Algorithm):
@@ -87,19 +48,23 @@ class Auto(Algorithm):
     On a smooth problem a quasi-Newton descent is far ahead at first, CMA-ES after some hundreds of
     evaluations a coordinate, and differential evolution after some thousands. So it runs them in
     that order, each from scratch, and polishes the best point. Noise, discrete variables and
-    hundreds of coordinates have stages of their own. It uses nothing but values.
+    hundreds of coordinates have stages of their own. So has a costly objective: the surrogate comes
+    first if its values are imprecise or its variables discrete. It uses nothing but values.
 
     Standing: we chose its stages on some problems, and measured it on others.
 
     Attributes:
         population: The first size of the differential evolution. By default it is jSO's, times the
-            root of the budget's share of 10,000·D.
+            power of 2 that is near the root of the budget's share of 10,000·D.
         samples: λ of the evolution strategy, if there is noise or D is above 200.
         breadth: CMA-ES's first λ, as a multiple of the usual one. A larger λ sees past small
-            basins, but converges later. By default it is 1 for each 350·D evaluations, up to 4;
+            basins, but converges later. By default it is 1, 2 or 4: about 1 for each 350·D evaluations;
             but 1 if differential evolution follows, since that does the same job.
         is_long: Whether the budget is 4,000·D or more.
         batch: Every batch is a multiple of this, to keep so many workers busy.
+        costly: Whether an evaluation is worth some milliseconds of modelling. By default that of
+            a black box or of `AskTell` is, and that of a JAX function is not.
+        is_short: Whether the objective is costly, and the budget 15·D or less.
     """
 
     population: Count | None = None  # type: ignore[assignment]
@@ -107,21 +72,29 @@ class Auto(Algorithm):
     breadth: Annotated[int, Range(1, 32)] | None = None
     is_long: bool | None = None
     batch: Count = 1
+    costly: bool | None = None
+    is_short: bool | None = None
 
     def sized(self, dim: int, budget: int) -> Self:
         each, usual = budget / dim, JSO().sized(min(dim, _MOST_DENSE), budget).population
         samples = min(2 ** round(math.log2(budget**0.5 / 3)), 256, 2**26 // dim)
         is_long = each >= _LONG if self.is_long is None else self.is_long
+        # Sizes are powers of 2, so that most budgets share their programs.
+        share = 2 ** math.ceil(math.log2(min(1, each / 10_000)) / 2 - 0.3)
+        breadth = 1 if is_long else 2 ** min(max(0, round(math.log2(each / 350))), 2)
         return self.replace(
-            population=self.population or max(8, round(usual * min(1, each / 10_000) ** 0.5)),
+            population=self.population or max(8, round(usual * share)),
             samples=self.samples or max(8, samples),
-            breadth=self.breadth or (1 if is_long else min(max(1, round(each / 350)), 4)),
+            breadth=self.breadth or breadth,
             is_long=is_long,
+            is_short=each <= _SHORT if self.costly and self.is_short is None else self.is_short,
         )
 
+    def _costly_unless_set(self) -> Self:
+        return self.replace(costly=True) if self.costly is None else self
+
     def _whole(self, rows: int, multiple: int = 1) -> int:
-        step = math.lcm(self.batch, multiple)
-        return -(-rows // step) * step
+        return whole_batches(rows, math.lcm(self.batch, multiple))
 
     def propose(self, state: Any, rng: Random, run: Run) -> Array | Proposal:
         return vars(self)["_stages"].propose(state, rng, run)
@@ -138,35 +111,71 @@ class Auto(Algorithm):
             return SNES(population=self._whole(samples))
         if traits.noisy:
             return PGPE(population=self._whole(max(8, samples // 2), 2), rate=1, final_rate=0.1)
-        standard = standard_population(traits.dim)
-        usual = self._whole(standard)
-        neighbours = Neighbours(population=self._whole(8), orders=traits.orders)
-        if traits.discrete == traits.dim and (traits.orders or traits.dim > _MOST_DENSE):
-            return neighbours
+        is_discrete = traits.discrete == traits.dim
+        is_modelled = self.costly and traits.variables <= _MOST_MODELLED and not traits.orders
+        if is_discrete and (
+            traits.orders or traits.dim > _MOST_DENSE or (traits.binary and not is_modelled)
+        ):
+            return Annealing(population=self._whole(8), orders=traits.orders)
         if traits.dim > _MOST_DENSE:
+            usual = self._whole(standard_population(traits.dim))
             if not self.is_long:
                 return SepCMAES(population=usual)
             wide = self._whole(max(usual, samples // 4))
             return Schedule.of(
                 Entry(SepCMAES(population=wide), 0.5), Entry(LMMAES(population=usual), 1)
             )
+        if traits.residuals and not is_discrete:
+            return self._for_a_fit(traits)
+        descent = BFGS(batch=self.batch, gives_up=True, measures_first=bool(self.costly))
+        first, *later = self._chain(descent, traits)
+        if not is_modelled:
+            return Schedule.of(first, *later)
+        surrogate = Surrogate(population=self._whole(traits.variables + 2), batch=self.batch)
+        modelling = Entry(surrogate, 1, most=min(100 * traits.variables, 1_000), handover="best")
+        after = first._replace(handover="best"), *later
+        if traits.discrete or self.is_short or self.batch > 1:
+            return Schedule.of(modelling, *after)
+        return Schedule.of(first, modelling, *after).replace(probes=True)
 
-        descent = BFGS(batch=self.batch, gives_up=True)
+    def _for_a_fit(self, traits: Traits) -> Algorithm:
+        """Levenberg-Marquardt takes the place of BFGS, unless there are constraints."""
+        measures = bool(self.costly)
+        if traits.constrained:
+            descent = BFGS(batch=self.batch, gives_up=True, measures_first=measures)
+            return Schedule.of(*self._chain(descent, traits))
+        fit = LevenbergMarquardt(population=self._whole(3), measures_first=measures)
+        if not (self.is_long or traits.discrete):
+            return fit
+        _, *later = self._chain(fit, traits)
+        return Schedule.of(Entry(fit, 0.5), *(s._replace(end=(1 + s.end) / 2) for s in later))
+
+    def _chain(self, descent: Algorithm, traits: Traits) -> list[Entry]:
+        """Those of a cheap objective."""
+        neighbours = Neighbours(population=self._whole(8), orders=traits.orders)
         evolution = BatchedJSO(population=self._whole(self.population or 8), batch=self.batch)
         polish = Entry(descent, 1, handover="best")
         if traits.discrete == traits.dim:
-            return Schedule.of(Entry(evolution, 0.6), Entry(neighbours, 1, handover="best"))
+            return [Entry(evolution, 0.6), Entry(neighbours, 1, handover="best")]
         if traits.discrete:
             local = Entry(neighbours, 0.92, handover="best")
-            return Schedule.of(Entry(descent, 0.15), Entry(evolution, 0.72), local, polish)
+            return [Entry(descent, 0.15), Entry(evolution, 0.72), local, polish]
         if traits.constrained:
-            return Schedule.of(Entry(descent, 0.25, 300), Entry(evolution, 0.97), polish)
-        first, breadth = Entry(descent, 0.03, 300), self.breadth or 1
-        doublings = round(math.log2(32 / breadth))
-        strategy = BIPOPCMAES(population=self._whole(breadth * standard), doublings=doublings)
+            return [Entry(descent, 0.25, 300), Entry(evolution, 0.97), polish]
+        first, breadth = Entry(descent, 0.03, 300, leaves=200), self.breadth or 1
+        size = self._whole(breadth * standard_population(traits.dim))
+        strategy = BIPOPCMAES(population=size, doublings=round(math.log2(32 / breadth)))
         if not self.is_long:
-            return Schedule.of(first, Entry(strategy, 1))
-        return Schedule.of(first, Entry(strategy, 0.25), Entry(evolution, 0.995), polish)
+            return [first, Entry(strategy, 1)]
+        return [first, Entry(strategy, 0.25), Entry(evolution, 0.995), polish]
+
+    def _in_any_order(self, traits: Traits) -> Algorithm | None:
+        """What takes its place if results are not to come in whole batches."""
+        if traits.noisy:
+            return None
+        if traits.variables <= _MOST_QUEUED and not traits.orders:
+            return Surrogate(population=1)
+        return Annealing(orders=traits.orders) if traits.discrete == traits.dim else None
 
 
 class _Extended(Wrapper):
@@ -183,9 +192,11 @@ class _Extended(Wrapper):
         return own.propose(state, rng, run)
 
 
-def for_workers(algorithm: Algorithm, workers: int) -> Algorithm:
-    """The default makes its batches multiples of `workers`, even inside a wrapper."""
-    if isinstance(algorithm, Wrapper):
-        return algorithm.replace(algorithm=for_workers(algorithm.algorithm, workers))
-    is_unset = isinstance(algorithm, Auto) and algorithm.batch == 1
-    return algorithm.replace(batch=workers) if is_unset else algorithm
+def for_black_box(algorithm: Algorithm, workers: int) -> Algorithm:
+    """The default takes a black box for costly, and makes its batches multiples of `workers`."""
+    if not isinstance(algorithm, Auto):
+        inner = workers if isinstance(algorithm, Wrapper) else 1
+        return algorithm._with_each(lambda part: for_black_box(part, inner))
+    return algorithm._costly_unless_set().replace(
+        batch=algorithm.batch if algorithm.batch > 1 else workers
+    )

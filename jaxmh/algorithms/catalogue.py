@@ -38,6 +38,7 @@ from jaxmh.algorithms.strategies.mirrored import PGPE, OpenES
 from jaxmh.algorithms.strategies.planning import CEM, ICEM, MPPI
 from jaxmh.algorithms.strategies.sep_cma_es import SepCMAES
 from jaxmh.algorithms.strategies.snes import SNES
+from jaxmh.algorithms.surrogate.search import Surrogate
 from jaxmh.algorithms.swarm.abc import ABC
 from jaxmh.algorithms.swarm.attack_leave import AttackLeave
 from jaxmh.algorithms.swarm.cuckoo import Cuckoo
@@ -102,6 +103,7 @@ CLASSES: dict[str, type[Algorithm]] = {
     "mppi": MPPI,
     "bfgs": BFGS,
     "nelder-mead": NelderMead,
+    "surrogate": Surrogate,
     "random-search": RandomSearch,
     "auto": Auto,
 }

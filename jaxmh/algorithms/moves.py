@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxmh.core.algorithm import Population, Run
@@ -137,6 +138,22 @@ def survivors(members: Population, ranking: Array, size: Array) -> Population:
     """The first `size` members in the order of `ranking`; the other rows have no value."""
     x, fun = members.take(ranking)
     return Population(x, jnp.where(jnp.arange(len(fun)) < size, fun, jnp.inf))
+
+
+def whole_batches(rows: Any, batch: int) -> Any:
+    """The rows, rounded up to a multiple of `batch`."""
+    return (rows + batch - 1) // batch * batch
+
+
+def inner_box(run: Run) -> tuple[Array, Array]:
+    """Corners just inside the box, since an objective is often undefined on a bound."""
+    eps = np.finfo(run.lower.dtype).eps
+
+    def gap(bound: Array) -> Array:
+        size = jnp.where(jnp.isinf(bound), 0, jnp.abs(bound))
+        return jnp.minimum(jnp.maximum(eps**0.75 * run.scale, 2 * eps * size), run.scale / 4)
+
+    return run.lower + gap(run.lower), run.upper - gap(run.upper)
 
 
 def central_sample(rng: Random, run: Run, rows: int) -> Array:

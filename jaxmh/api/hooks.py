@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxmh.core.checks import positive_number
-from jaxmh.core.outcome import UNCONSTRAINED, Outcome, counts_of
+from jaxmh.core.outcome import Outcome, counts_of
 from jaxmh.runtime.devices import as_called
 from jaxmh.runtime.group import Group, Hook, Row
 from jaxmh.runtime.stepped import Chunk
@@ -109,7 +109,7 @@ class Log(Hook):
 
     def __init__(self, path: Any, task: Task) -> None:
         self.file = LogFile(path, task.space)
-        self._counts = None if task.counts == UNCONSTRAINED else task.counts
+        self._counts = task.counts[:2] if task.traits.constrained else None
         self._waiting: list[Any] = []  # failures, until a point shows which constraints there are
 
     def see(self, rows: Iterator[Row]) -> None:
@@ -125,7 +125,7 @@ class Log(Hook):
             self.file.add(rows, self._counts)
 
     def after(self, group: Group) -> None:
-        self._counts = self._counts or group.chunks[0].programs.task.counts
+        self._counts = self._counts or group.chunks[0].programs.task.counts[:2]
         self._flush()
 
     def end(self, group: Group, is_whole: bool) -> None:

@@ -12,10 +12,10 @@ from jaxmh.api.hooks import Log, TimeLimit
 from jaxmh.core.checks import warn
 from jaxmh.objective.host import HostObjective
 from jaxmh.objective.traced import TracedObjective
-from jaxmh.objective.values import value_at
+from jaxmh.objective.values import as_row, value_at, without_vector
 from jaxmh.runtime.devices import as_called
 from jaxmh.runtime.group import Group, Hook, Row
-from jaxmh.storage.resume import Probes, ResumeFile, as_row
+from jaxmh.storage.resume import Probes, ResumeFile
 
 _PROBES = {HostObjective: 2, TracedObjective: 16}  # beside the best point
 _MANY_KNOWN = 20_000  # points, beyond which saving takes at most a tenth of the time
@@ -61,13 +61,13 @@ class Resume(Hook):
                 f"the search goes on from {self._file.path}. Its black box is noisy, so nothing "
                 "shows whether that is still the same."
             )
-        best = as_row(value_at(tally.outcome, 0, task.sign), self._file.counts)
+        best = as_row(value_at(tally.outcome, 0, task.sign), self._file.counts[:2])
         probes = Probes(tally.best.x[:1], best[None], np.zeros(1, int), tally.best_at[:1])
         if self._probes is not None:
             probes = jax.tree.map(lambda *a: np.concatenate(a), probes, self._probes)
         if isinstance(objective, HostObjective):
             with as_called():
-                values = list(objective.called(probes.x))
+                values = list(map(without_vector, objective.called(probes.x)))
         else:
             made = jax.vmap(objective.outcome)(probes.x, state.seed[probes.run], probes.key_index)
             values = [value_at(jax.device_get(made), n, task.sign) for n in range(len(probes.x))]
@@ -90,7 +90,7 @@ class Resume(Hook):
         probes, known = self._probes, getattr(self._objective, "known", None)
         if self._rows:
             each = (
-                (r.x, as_row(r.value, counts), r.run, np.int32(r.key_index)) for r in self._rows
+                (r.x, as_row(r.value, counts[:2]), r.run, np.int32(r.key_index)) for r in self._rows
             )
             probes = Probes(*map(np.array, zip(*each, strict=True)))
         self._file.write(

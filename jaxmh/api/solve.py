@@ -1,6 +1,8 @@
 """One search from its options to its result: which hooks it has, and how it runs."""
 
 import contextlib
+import dataclasses
+import functools
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -12,21 +14,23 @@ import numpy as np
 from jaxmh.api import hooks as own
 from jaxmh.api.resume import Resume
 from jaxmh.core import memory
+from jaxmh.core.algorithm import Algorithm
 from jaxmh.core.checks import is_traced, whole_number
 from jaxmh.core.random import key_data
 from jaxmh.derivatives import convergence
+from jaxmh.derivatives.covariance import fit_of
 from jaxmh.derivatives.gradients import differentiable
 from jaxmh.objective.definition import Definition, unwrap
 from jaxmh.objective.host import HostObjective
 from jaxmh.objective.suite import SuiteObjective
-from jaxmh.objective.traced import TracedObjective, trace
+from jaxmh.objective.traced import TracedObjective, jacobian_mode, trace
 from jaxmh.runtime import compiled, driver, mesh
 from jaxmh.runtime.devices import on_host
 from jaxmh.runtime.group import Hook
 from jaxmh.runtime.progress import Progress, progress_bar
 from jaxmh.search.decoding import result_of, result_on_device
 from jaxmh.search.options import NEEDING_THE_HOST, Options
-from jaxmh.search.result import Deferred, RawResult, Result
+from jaxmh.search.result import Deferred, Fit, RawResult, Result, forced
 from jaxmh.search.task import Task, make_task
 from jaxmh.storage.resume import ResumeFile
 
@@ -44,13 +48,23 @@ def definition_of(f: Any, options: Options) -> Definition:
         (t for t in (options.bounds, *given, options.x0) if isinstance(t, Mapping | list | tuple)),
         None,
     )
-    return unwrap(f, options.args, options.constraints, options.equalities, options.maximize, like)
+    return unwrap(
+        f,
+        options.args,
+        options.constraints,
+        options.equalities,
+        options.maximize,
+        like,
+        options.is_fit,
+    )
 
 
 def traced_search(definition: Definition, options: Options) -> tuple[Task, TracedObjective]:
     """The task, with its constraints counted, and the objective."""
     task = make_task(definition, options)
     objective = trace(definition, task.space)
+    if definition.is_fit and jacobian_mode(objective, task.space) is None:
+        task = task.with_jacobian()
     return task.with_counts(objective.counts), objective
 
 
@@ -99,7 +113,8 @@ def _solve(
 
     def decode(raw: RawResult) -> Result:
         raw = raw if options.runs is not None else jax.tree.map(lambda a: a[0, ...], raw)
-        return result_on_device(task, raw, _gradient(task, objective, raw))
+        result = result_on_device(task, raw, _gradient(task, objective, raw))
+        return _with_fit(result, task, objective, raw, options, functools.cache)
 
     collector, is_whole = own.Collector(), False
     try:
@@ -178,7 +193,27 @@ def _staged(
     distance = compiled.jit_for(convergence.distance_left, objective.jaxpr)
     convergence.warn_unless_converged(task, objective, raw, distance)
     gradient = _gradient(task, objective, raw)
-    return result_of(task, differentiable(task, objective, raw), gradient)
+    raw = differentiable(task, objective, raw)
+    return _with_fit(result_of(task, raw, gradient), task, objective, raw, options, lambda f: f)
+
+
+def _with_fit(
+    result: Result, task: Task, objective: Any, raw: RawResult, options: Options, kept: Any
+) -> Result:
+    """`kept` may keep the fit once it is computed, which a tracer does not allow."""
+    if not options.is_fit:
+        return result
+    traced = None if raw.linearised else objective
+    task = task.with_counts(objective.counts)
+    task = task.replace(algorithm=Algorithm(), x0=None, monitors={})
+
+    def fit() -> Fit:
+        with jax.enable_x64(bool(task.space.dtype == np.float64)):
+            compute = compiled.jit_for(fit_of, traced and traced.jaxpr)
+            found = compute(task, traced, forced(raw.x), raw.linearised, options.absolute_sigma)
+        return jax.device_get(found) if task.space.layout.python else found
+
+    return dataclasses.replace(result, _fit=Deferred(kept(fit)))
 
 
 def _gradient(task: Task, objective: Any, raw: RawResult) -> Deferred | None:

@@ -99,6 +99,9 @@ class _RunFields(NamedTuple):
     best: Population
 
 
+_MORE = "grid", "region", "outcome", "tolerance", "residuals", "pending"
+
+
 @jax.tree_util.register_pytree_node_class
 class Run(_RunFields):
     """What an algorithm may know about its run.
@@ -119,6 +122,9 @@ class Run(_RunFields):
         outcome: In `init` and `update`, if there are constraints, the `Outcome` of each row that
             was just evaluated.
         tolerance: How far from 0 each equality may be.
+        residuals: In `init` and `update` of a fit, those of each row that was just evaluated.
+        pending: If results may come in any order, the points that are being evaluated, from the
+            latest; then rows of NaN.
     """
 
     traits: Traits
@@ -126,6 +132,8 @@ class Run(_RunFields):
     region: InitialRegion | None
     outcome: Outcome | None
     tolerance: Any
+    residuals: Array | None
+    pending: Array | None
 
     def __new__(
         cls,
@@ -141,10 +149,13 @@ class Run(_RunFields):
         region: InitialRegion | None = None,
         outcome: Outcome | None = None,
         tolerance: Any = None,
+        residuals: Array | None = None,
+        pending: Array | None = None,
     ) -> Self:
         self = super().__new__(cls, lower, upper, budget, spent, iteration, best)
         self.traits, self.grid, self.region = traits or Traits(np.size(lower)), grid, region
         self.outcome, self.tolerance = outcome, tolerance
+        self.residuals, self.pending = residuals, pending
         return self
 
     @classmethod
@@ -157,11 +168,11 @@ class Run(_RunFields):
     __replace__ = _replace
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], Traits]:
-        return (*self, self.grid, self.region, self.outcome, self.tolerance), self.traits
+        return (*self, *(getattr(self, name) for name in _MORE)), self.traits
 
     @classmethod
     def tree_unflatten(cls, traits: Traits, leaves: Any) -> Self:
-        more = zip(("grid", "region", "outcome", "tolerance"), leaves[6:], strict=True)
+        more = zip(_MORE, leaves[6:], strict=True)
         return cls(*leaves[:6], traits=traits, **dict(more))
 
     @property
@@ -184,6 +195,12 @@ class Run(_RunFields):
         """The share of the budget that is spent, from 0 to 1."""
         return self.spent / self.budget
 
+    @property
+    def _unasked(self) -> Array:
+        """The evaluations that are neither made nor under way."""
+        under_way = 0 if self.pending is None else (~jnp.isnan(self.pending[:, 0])).sum()
+        return self.budget - self.spent - under_way
+
     def starting(self) -> Self:
         """The run with the box in which first points are drawn, which is always finite."""
         if self.region is None:
@@ -193,7 +210,8 @@ class Run(_RunFields):
 
     def with_rows(self, pick: Callable[[Array], Array]) -> Self:
         """The run for an algorithm that proposed only `pick(rows)` of the last batch."""
-        return self._replace(outcome=jax.tree.map(pick, self.outcome))
+        outcome, residuals = jax.tree.map(pick, (self.outcome, self.residuals))
+        return self._replace(outcome=outcome, residuals=residuals)
 
     def sample(self, rng: Random, rows: int) -> Array:
         """Points drawn uniformly in the box."""

@@ -34,15 +34,43 @@ class Outcome(NamedTuple):
     equalities: Any = None
 
 
-Counts = tuple[int, int]  # of inequalities and of equalities
+class VectorOutcome(NamedTuple):
+    """An outcome on its way to the search, with the vector that its value was made of."""
+
+    fun: Any
+    constraints: Any
+    equalities: Any
+    vector: Any
+
+
+AnyOutcome = Outcome | VectorOutcome
+Counts = tuple[int, ...]  # of inequalities and of equalities; then the length of any vector
 UNCONSTRAINED = (0, 0)
 
 
 def counts_of(outcome: Any) -> Counts:
-    """How many constraints an outcome or a plain value has."""
-    if not isinstance(outcome, Outcome) or outcome.constraints is None:
+    """Those of an outcome, or of a plain value."""
+    if not isinstance(outcome, AnyOutcome):
         return UNCONSTRAINED
-    return outcome.constraints.shape[-1], outcome.equalities.shape[-1]
+    return tuple(0 if part is None else part.shape[-1] for part in outcome[1:])
+
+
+def sizes_of(counts: Counts) -> Counts:
+    """The lengths of the arrays that follow the value in an outcome."""
+    return counts[2:] if counts[:2] == UNCONSTRAINED else counts
+
+
+def assembled(fun: Any, *parts: Any) -> AnyOutcome:
+    """The outcome of a value and those arrays."""
+    if len(parts) % 2 == 0:
+        return Outcome(fun, *parts)
+    g, h = parts[:-1] or (None, None)
+    return VectorOutcome(fun, g, h, parts[-1])
+
+
+def apart(outcome: AnyOutcome) -> tuple[Outcome, Any]:
+    """The outcome without its vector, and the vector if it has one."""
+    return Outcome(*outcome[:3]), getattr(outcome, "vector", None)
 
 
 def excess(outcome: Outcome, tolerance: Any) -> Array:
@@ -93,6 +121,12 @@ def is_ordinary(keys: Array) -> Array:
 def is_infeasible(keys: Array) -> Array:
     """Which keys are those of infeasible points, in a search with constraints."""
     return (keys >= _INFEASIBLE[keys.dtype][0]) & (original(keys) < np.inf)
+
+
+def relative_gain(before: Array, after: Array) -> Array:
+    """About the share by which the value fell between two keys; or if infeasible, the violation."""
+    share = (before - after) / jnp.maximum(jnp.abs(before), np.finfo(before.dtype).tiny)
+    return jnp.where(is_ordinary(before), share, share * 2 ** _INFEASIBLE[before.dtype][1])
 
 
 def as_infeasible(keys: Array) -> Array:

@@ -21,6 +21,11 @@ class Traits(NamedTuple):
         inequalities: The number of constraints that must be at most 0.
         equalities: The number of constraints that must be 0.
         keeps_members: Whether anything will read `Algorithm.members`.
+        choices: For each choice that has a coordinate for each option: its first coordinate, its
+            number of options, and its number of entries.
+        log_steps: The first coordinate and the size of each discrete variable on a log scale.
+        binary: Whether every coordinate has two values.
+        residuals: In a fit, the number of residuals. A black box has 1 until its first batch.
     """
 
     dim: int
@@ -34,6 +39,15 @@ class Traits(NamedTuple):
     inequalities: int = 0
     equalities: int = 0
     keeps_members: bool = True
+    choices: tuple[tuple[int, int, int], ...] = ()
+    log_steps: tuple[tuple[int, int], ...] = ()
+    binary: bool = False
+    residuals: int = 0
+
+    @property
+    def variables(self) -> int:
+        """The number of coordinates, with those of one choice counted as one."""
+        return self.dim - sum((options - 1) * entries for _, options, entries in self.choices)
 
     @property
     def constrained(self) -> bool:
@@ -51,12 +65,15 @@ class Capabilities(NamedTuple):
         recommends: `recommend` gives a new point, which gets an evaluation even with no noise.
         staged: It runs the algorithms that it holds in turn, and each is treated by its own
             capabilities.
+        any_order: `update` takes any points, in place of those that were proposed, and `propose`
+            may be called again first. So `AskTell` need not wait for whole batches.
     """
 
     open_boxes: bool = False
     constraints: bool = False
     recommends: bool = False
     staged: bool = False
+    any_order: bool = False
 
 
 class InitialRegion(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxmh.core.checks import is_traced, static
 from jaxmh.core.numbers import real_array
-from jaxmh.core.outcome import Outcome
+from jaxmh.core.outcome import AnyOutcome, Outcome
 
 
 def as_vector(values: Any, xp: Any) -> Any:
@@ -177,10 +177,11 @@ class Constrained:
         owns = rows(self.function(batch, *args), "the vectorized objective")
         return [self._joined(own, pairs, np) for own, *pairs in zip(owns, *columns, strict=True)]
 
-    def _joined(self, own: Any, pairs: list[tuple[Any, Any]], xp: Any) -> Outcome:
-        own = own if isinstance(own, Outcome) else Outcome(own)
+    def _joined(self, own: Any, pairs: list[tuple[Any, Any]], xp: Any) -> Any:
+        own = own if isinstance(own, AnyOutcome) else Outcome(own)
         pairs.insert(0, (as_vector(own.constraints, xp), as_vector(own.equalities, xp)))
-        return Outcome(own.fun, *(xp.concatenate(column) for column in zip(*pairs, strict=True)))
+        g, h = (xp.concatenate(column) for column in zip(*pairs, strict=True))
+        return own._replace(constraints=g, equalities=h)
 
     def __call__(self, x: Any, *args: Any) -> Outcome:
         return self.outcome(x, [], args, np)

@@ -6,6 +6,7 @@ from jaxmh.core.problem import Problem
 from jaxmh.objective.blackbox import Blackbox
 from jaxmh.objective.constraints import constrained
 from jaxmh.objective.noise import Noisy
+from jaxmh.objective.residuals import SumOfSquares
 
 
 class Definition(NamedTuple):
@@ -19,6 +20,7 @@ class Definition(NamedTuple):
         takes_key: Whether a random key follows the point in its arguments.
         noisy: Whether the user marked it as noisy.
         common: Whether the points of a batch share one key.
+        is_fit: Whether it is a sum of squares, which gives its residuals too.
     """
 
     function: Any
@@ -29,6 +31,7 @@ class Definition(NamedTuple):
     takes_key: bool
     noisy: bool
     common: bool
+    is_fit: bool
 
 
 def unwrap(
@@ -38,6 +41,7 @@ def unwrap(
     equalities: Any = None,
     maximize: bool = False,
     like: Any = None,
+    is_fit: bool = False,
 ) -> Definition:
     """What the user's arguments say of the objective. `like` has the variables in their order."""
     if not callable(f):
@@ -49,6 +53,13 @@ def unwrap(
     own = (None, None) if problem is None else (problem.constraints, problem.equalities)
     if problem is not None and not (box or marked):
         function = problem.function
+    if is_fit and (marked or problem or (box and box.noisy)):
+        kind = "a test problem" if problem else "marked as noisy"
+        raise TypeError(
+            f"least_squares needs a function with fixed residuals, and this one is {kind}; use minimize"
+        )
+    if is_fit:
+        function = SumOfSquares(function, box is not None, bool(box and box.vectorized))
     return Definition(
         constrained(function, like, own, (constraints, equalities)),
         args if type(args) is tuple else (args,),  # as in SciPy
@@ -58,4 +69,5 @@ def unwrap(
         takes_key=bool(marked or (problem and problem.noisy and not box)),
         noisy=bool(marked or (box and box.noisy)),
         common=bool(marked and marked.common),
+        is_fit=is_fit,
     )

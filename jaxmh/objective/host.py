@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 import math
 import reprlib
 import time
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmh.core.outcome import UNCONSTRAINED, Outcome, counts_of
+from jaxmh.core.outcome import UNCONSTRAINED, Counts, counts_of
 from jaxmh.objective.constraints import Constrained
 from jaxmh.objective.definition import Definition
 from jaxmh.objective.values import ADVICE, Value, as_rows, as_value, fitting
@@ -39,7 +40,8 @@ class HostObjective:
         self._box, self._space = definition.blackbox, space
         self._function, self._args = definition.function, definition.args
         self._nones_left: float = min(budget, _MOST_NONES)
-        self._has_numbers, self.counts = False, UNCONSTRAINED
+        self.counts: Counts
+        self._has_numbers, self.counts = False, (0, 0, 1) if definition.is_fit else UNCONSTRAINED
         self.has_workers = self._box.workers > 1
         self._workers = Workers(self._box.workers, self._box.noisy) if self.has_workers else None
         is_discrete = space.grid is not None and np.all(
@@ -62,8 +64,9 @@ class HostObjective:
         values = self.called if self.known is None else self._remembered
         for value in values(points, deadline, least):
             if is_first and not self._has_numbers:
-                self.counts = max(self.counts, counts_of(value))
-                self._has_numbers = isinstance(value, Outcome) or value < math.inf
+                both = itertools.zip_longest(self.counts, counts_of(value), fillvalue=0)
+                self.counts = tuple(map(max, both))
+                self._has_numbers = getattr(value, "fun", value) < math.inf
             is_plain = self.counts == UNCONSTRAINED and isinstance(value, float)
             yield value if is_plain else fitting(value, self.counts)
 

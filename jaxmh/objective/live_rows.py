@@ -54,7 +54,7 @@ class LiveRows:
 
         def first(width: int) -> Outcome:
             run, row = jnp.divmod(order[:width], rows)
-            each = self.objective.each(self.objective.outcome)
+            each = self.objective.each(self.objective.evaluated)
             made = each(x[run, row], seeds[run], indices[run, row])
             return jax.tree.map(lambda a: jnp.concatenate([a, _idle(a, total - width)]), made)
 

@@ -16,7 +16,15 @@ from jaxmh.core.checks import Hashed, static, warn
 from jaxmh.core.fast import form
 from jaxmh.core.fast.loops import BLOCK, in_blocks, materialize
 from jaxmh.core.numbers import real_array
-from jaxmh.core.outcome import UNCONSTRAINED, Counts, Outcome, counts_of
+from jaxmh.core.outcome import (
+    UNCONSTRAINED,
+    AnyOutcome,
+    Counts,
+    Outcome,
+    apart,
+    assembled,
+    counts_of,
+)
 from jaxmh.core.proposals import Batch
 from jaxmh.core.random import OBJECTIVE, Random, seed_shape
 from jaxmh.objective.constraints import Constrained, as_vector
@@ -54,22 +62,26 @@ class TracedObjective:
 
     @property
     def counts(self) -> Counts:
-        return counts_of(Outcome(*(part.aval for part in self.jaxpr.outvars)))
+        return counts_of(assembled(*(part.aval for part in self.jaxpr.outvars)))
 
     def outcome(self, x: Array, seed: Any = None, index: Any = None) -> Outcome:
         """What one point gives. The run's seed and the index of a key fix any noise."""
+        return apart(self.evaluated(x, seed, index))[0]
+
+    def evaluated(self, x: Array, seed: Any = None, index: Any = None) -> AnyOutcome:
+        """As `outcome`, with any vector."""
         if seed is None:
             shape = seed_shape(x.dtype)
             seed, index = np.zeros(shape.shape, shape.dtype), np.int32(0)
         split = len(self.jaxpr.constvars)
         consts, arguments = self.arrays[:split], self.arrays[split:]
-        return Outcome(*jax.core.eval_jaxpr(self.jaxpr, consts, *arguments, x, seed, index))
+        return assembled(*jax.core.eval_jaxpr(self.jaxpr, consts, *arguments, x, seed, index))
 
-    def evaluate(self, batch: Batch) -> Outcome:
+    def evaluate(self, batch: Batch) -> Any:
         """The outcomes of a batch."""
 
         def outcomes(x: Array, rows: Array) -> Outcome:
-            each = self.each(lambda x, index: self.outcome(x, batch.seed, index))
+            each = self.each(lambda x, index: self.evaluated(x, batch.seed, index))
             return each(x, batch.key_index(rows))
 
         def block(rows: Array) -> Outcome:
@@ -95,19 +107,21 @@ def trace(definition: Definition, space: Space) -> TracedObjective:
             "keep_feasible cannot stop a JAX objective from being computed at an infeasible point, "
             "although its value there is never the answer. For that, pass jaxmh.blackbox(f)."
         )
-    if objective.counts == UNCONSTRAINED or not space.has_reals:
+    if objective.counts[:2] == UNCONSTRAINED or not space.has_reals:
         return objective
     limits, is_random = objective, definition.takes_key
     if isinstance(f, Constrained):
         # The function is left out where it can be, as it may be costly or have no derivative.
-        apart = _traced(definition._replace(function=f.alone(), takes_key=False), space)
-        limits, is_random = (apart, False) if apart.counts == limits.counts else (limits, is_random)
-    if is_random or (mode := _jacobian_mode(limits, space)) is None:
+        alone = _traced(definition._replace(function=f.alone(), takes_key=False), space)
+        limits, is_random = (
+            (alone, False) if alone.counts == limits.counts[:2] else (limits, is_random)
+        )
+    if is_random or (mode := jacobian_mode(limits, space)) is None:
         return objective
     return dataclasses.replace(objective, repairer=Repair(limits, space.flat(), mode))
 
 
-def _jacobian_mode(objective: TracedObjective, space: Space) -> Any:
+def jacobian_mode(objective: TracedObjective, space: Space) -> Any:
     point = jax.ShapeDtypeStruct((space.dim,), space.dtype)
     return _mode(objective.jaxpr, tuple(map(jax.typeof, objective.arrays)), point)
 
@@ -149,10 +163,10 @@ def _traced(
         point, args = convert((point, args))
         key = [Random(seed, OBJECTIVE).fork(index).key()] if definition.takes_key else []
         value = f.outcome(point, key, args) if isinstance(f, Constrained) else f(point, *key, *args)
-        fun, *limits = value if isinstance(value, Outcome) else Outcome(value)
+        (fun, *limits), vector = apart(value if isinstance(value, AnyOutcome) else Outcome(value))
         fun, limits = _one_number(fun).astype(x.dtype), [as_vector(part, jnp) for part in limits]
-        limits = [part.astype(x.dtype) for part in limits if any(map(len, limits))]
-        return [fun if definition.sign > 0 else -fun, *limits]
+        parts = [fun if definition.sign > 0 else -fun, *limits * any(map(len, limits)), vector]
+        return [part.astype(x.dtype) for part in parts if part is not None]
 
     point = jax.ShapeDtypeStruct((space.dim,), space.dtype)
     try:
@@ -195,7 +209,8 @@ def _one_number(value: Any) -> Array:
     if value.size != 1:
         raise ValueError(
             f"the objective must return one number, but it returned a vector of shape "
-            f"{value.shape}. It is given one point at a time; sum or average the entries."
+            f"{value.shape}. It is given one point at a time; sum or average the entries, "
+            "or if they are residuals, use least_squares."
         )
     if jnp.iscomplexobj(value):
         raise TypeError("the objective must return a real number, not a complex one")

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxmh.core.outcome import Outcome
+from jaxmh.core.outcome import Outcome, assembled
 from jaxmh.core.proposals import Batch, live_first
 from jaxmh.objective.traced import TracedObjective
 from jaxmh.runtime.bundle import Bundle
@@ -25,7 +25,7 @@ def _width(batch: Batch) -> int:
     return -(-total // int(np.clip(total // 32, 1, 8)))
 
 
-def _evaluate(objective: TracedObjective, request: Any, share: Array, *, bundle: Bundle) -> Outcome:
+def _evaluate(objective: TracedObjective, request: Any, share: Array, *, bundle: Bundle) -> Any:
     """The outcomes of one share of the blocks, and 0 elsewhere. `share` is (which, of how many)."""
     batch, _ = bundle.unpacked(request, jnp)
     (*runs, rows, dim), live, width = batch.x.shape, batch.live.ravel(), _width(batch)
@@ -42,14 +42,16 @@ def _evaluate(objective: TracedObjective, request: Any, share: Array, *, bundle:
         first = (share[0] + number * share[1]) * width
         chosen = jnp.minimum(first + jnp.arange(width, dtype=np.int32), count - 1)
         chosen = chosen if order is None else order[chosen]
-        made = objective.each(objective.outcome)(x[chosen], seeds[chosen // rows], indices[chosen])
+        made = objective.each(objective.evaluated)(
+            x[chosen], seeds[chosen // rows], indices[chosen]
+        )
         return jax.tree.map(
             lambda a, b: lax.dynamic_update_slice_in_dim(a, b, first, 0), so_far, made
         )
 
     size, blocks = -(-total // width) * width, (count + width - 1) // width
     shapes = (part.aval for part in objective.jaxpr.outvars)
-    empty = Outcome(*(jnp.zeros((size, *shape.shape), shape.dtype) for shape in shapes))
+    empty = assembled(*(jnp.zeros((size, *shape.shape), shape.dtype) for shape in shapes))
     made = lax.fori_loop(np.int32(0), (blocks - share[0] + share[1] - 1) // share[1], block, empty)
 
     def in_place(part: Array) -> Array:

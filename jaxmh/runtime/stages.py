@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmh.algorithms.auto import Schedule
+from jaxmh.algorithms.combinators.schedule import Schedule
 from jaxmh.runtime.host import HostLoop, Pace
 from jaxmh.runtime.stepped import Chunk, StepPrograms, cached
 from jaxmh.search import stages

@@ -16,7 +16,7 @@ from jax import Array, lax
 from jaxmh.algorithms.catalogue import is_built_in
 from jaxmh.core.algorithm import Algorithm
 from jaxmh.core.fast.loops import materialize
-from jaxmh.core.outcome import UNCONSTRAINED, Counts, Outcome
+from jaxmh.core.outcome import Counts, Outcome, assembled, sizes_of
 from jaxmh.core.proposals import Batch
 from jaxmh.objective.values import Value, stacked
 from jaxmh.runtime.bundle import Bundle
@@ -157,11 +157,11 @@ class StepPrograms:
         """The task's precision, which need not be the caller's."""
         return jax.enable_x64(bool(self.task.space.dtype == np.float64))
 
-    def outcome_of(self, batch: Batch) -> Outcome:
+    def outcome_of(self, batch: Batch) -> Any:
         """The shapes of its outcome."""
-        rows, counts = batch.x.shape[:-1], self.task.counts
-        shapes = [rows] if counts == UNCONSTRAINED else [rows, *((*rows, n) for n in counts)]
-        return Outcome(*(jax.ShapeDtypeStruct(shape, batch.x.dtype) for shape in shapes))
+        rows = batch.x.shape[:-1]
+        shapes = [rows, *((*rows, size) for size in sizes_of(self.task.counts))]
+        return assembled(*(jax.ShapeDtypeStruct(shape, batch.x.dtype) for shape in shapes))
 
     def with_counts(self, counts: Counts) -> "StepPrograms":
         """The programs for the constraints that a first batch has shown."""
@@ -271,7 +271,7 @@ class Chunk:
         """Whether no run may evaluate more."""
         return not np.asarray(self._request[1])
 
-    def told(self, outcome: Outcome, request: Any = None) -> "Chunk":
+    def told(self, outcome: Any, request: Any = None) -> "Chunk":
         """The chunk after this outcome. `request` is the packed batch, if that was changed."""
         programs = self.programs
         if self.is_first:

@@ -31,12 +31,13 @@ class View(NamedTuple):
 
 
 class Evaluated(NamedTuple):
-    """A batch, its outcome and sort keys, and the tally before it."""
+    """A batch, its outcome and sort keys, the tally before it, and any vector of each row."""
 
     batch: Batch
     outcome: Outcome
     keys: Array
     before: Tally
+    vector: Array | None
 
 
 @dataclass_transform(frozen_default=True)

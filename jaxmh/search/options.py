@@ -42,6 +42,8 @@ class Options:
     callback: Callable[..., Any] | None = None
     resume: Any = None
     log: Any = None
+    is_fit: bool = False
+    absolute_sigma: bool = False
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any], *others: str) -> Self:

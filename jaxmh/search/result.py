@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxmh.core.algorithm import Population
-from jaxmh.core.checks import is_traced
+from jaxmh.core.checks import is_traced, warn
 
 
 class Status(enum.IntEnum):
@@ -69,6 +69,15 @@ class Recommended(NamedTuple):
     stderr: Any
 
 
+class Fit(NamedTuple):
+    """What `least_squares` adds to a result."""
+
+    residuals: Array
+    covariance: Array
+    standard_error: Any
+    on_bound: Any
+
+
 class RawResult(NamedTuple):
     """The fields of a `Result` as the driver has them: flat points, and values to minimise."""
 
@@ -86,6 +95,7 @@ class RawResult(NamedTuple):
     trajectory: Population | None = None
     recommended: Any = None
     diagnostics: dict[str, Array] | None = None
+    linearised: Any = None  # the best point's residuals and constraints, and their Jacobian
 
 
 @dataclasses.dataclass(frozen=True)
@@ -136,6 +146,7 @@ class Result:
     _feasibility: Any = None
     _recommended: Any = None
     diagnostics: Any = None
+    _fit: Any = None
 
     @property
     def x(self) -> Any:
@@ -179,6 +190,41 @@ class Result:
         if self._recommended is not None:
             return forced(self._recommended)
         return Recommended(self.x, self.fun, np.zeros(np.shape(self.fun), self.fun.dtype)[()])
+
+    def _fitted(self, needs_interior: bool = False) -> Fit:
+        if self._fit is None:
+            raise AttributeError("only a result of least_squares has residuals and errors")
+        fit = forced(self._fit)
+        flags = jax.tree.leaves(fit.on_bound)
+        if needs_interior and not is_traced(flags) and any(map(np.any, flags)):
+            warn(
+                "the fit has ended on a bound or a constraint, and its errors take no account of "
+                "that. on_bound says for which variables; widen their bounds, or fix them."
+            )
+        return fit
+
+    @property
+    def residuals(self) -> Any:
+        """Those of a fit at `x`, as one vector."""
+        return self._fitted().residuals
+
+    @property
+    def covariance(self) -> Any:
+        """That of a fit's variables, in the order of `jax.tree.leaves(x)`, which sorts a dict."""
+        return self._fitted(needs_interior=True).covariance
+
+    @property
+    def standard_error(self) -> Any:
+        """That of each variable of a fit, in the form of `x`.
+
+        It is infinite if the data cannot determine the variable, and 0 if it is discrete or fixed.
+        """
+        return self._fitted(needs_interior=True).standard_error
+
+    @property
+    def on_bound(self) -> Any:
+        """Whether a bound or an inequality holds each variable of a fit, in the form of `x`."""
+        return self._fitted().on_bound
 
     @property
     def projected_gradient(self) -> Any:
@@ -233,6 +279,8 @@ class Result:
         lines, feasible = self._recommendation(), np.asarray(self.feasible)
         if fun.ndim == 0:
             lines |= {"fun": f"{fun:.10g}", "x": _brief(self.x)}
+            if self._fit is not None:
+                lines["standard_error"] = _brief(self._fitted().standard_error)
             if self._feasibility is not None:
                 lines["feasible"] = "yes" if feasible else f"no, by {self.violation:.3g}"
             lines |= {"nfev": f"{nfev:,}", "status": next(iter(endings))}
@@ -273,6 +321,7 @@ class Result:
             "feasibility": forced(self._feasibility),
             "recommended": forced(self._recommended),
             "diagnostics": self.diagnostics,
+            "fit": forced(self._fit),
         }
         return [(jax.tree_util.GetAttrKey(name), parts[name]) for name in parts], self._maximize
 

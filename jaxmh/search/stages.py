@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmh.algorithms.auto import Schedule
+from jaxmh.algorithms.combinators.schedule import Schedule
 from jaxmh.algorithms.constant import Constant
 from jaxmh.search.steps import State
 from jaxmh.search.task import Task
@@ -29,10 +29,9 @@ def stage_tasks(task: Task, schedule: Schedule) -> list[Task]:
 
 def surely_used(task: Task, schedule: Schedule) -> set[int]:
     """The algorithms that get a part of the budget even if no stage ends early."""
-    starts = np.array([0, *schedule.least[:-1]]) * task.space.dim
-    return {
-        s.algorithm for s, start in zip(schedule.stages, starts, strict=True) if start < task.budget
-    }
+    starts = np.array([0, *np.add(schedule.least, schedule.leaves or 0)[:-1]]) * task.space.dim
+    pairs = zip(schedule.stages, starts, strict=True)
+    return {stage.algorithm for stage, start in pairs if start < task.budget}
 
 
 def _with_states(state: State, states: Any) -> State:

@@ -22,7 +22,7 @@ from jaxmh.core.algorithm import Population, Proposal, Run, Trial
 from jaxmh.core.fast import form
 from jaxmh.core.fast.loops import BLOCK, materialize, rewritten
 from jaxmh.core.fast.ranking import order
-from jaxmh.core.outcome import Outcome
+from jaxmh.core.outcome import Outcome, apart
 from jaxmh.core.proposals import Batch, first_state, next_state, packed, unpacked
 from jaxmh.core.random import INIT, ITERATIONS, START, Random
 from jaxmh.search.monitors import Evaluated, View
@@ -93,7 +93,7 @@ def active(task: Task, state: State) -> Array:
     return _searching(task, state) | (sum(wanted) > 0)
 
 
-def view_of(task: Task, state: State, outcome: Outcome | None = None) -> View:
+def view_of(task: Task, state: State, last: Evaluated | None = None) -> View:
     """The run as algorithms and monitors see it."""
     space, tally = task.space, state.tally
     # The default integer, because the quotient of two int32 is float32 even when float64 is on.
@@ -109,8 +109,10 @@ def view_of(task: Task, state: State, outcome: Outcome | None = None) -> View:
         traits=task.traits,
         grid=space.grid,
         region=space.region,
-        outcome=outcome if task.traits.constrained else None,
+        outcome=last.outcome if last and task.traits.constrained else None,
         tolerance=tally.tolerance,
+        residuals=last and last.vector,
+        pending=state.monitors.get("pending"),
     )
     return View(tally, state.budget, run, task.resolved(), state.inner)
 
@@ -119,7 +121,7 @@ def _batch(task: Task, state: State, view: View, proposal: Proposal, is_search: 
     """The proposal inside the box and the budget."""
     (x, live, memo), run, ragged = proposal, view.run, proposal.live is not None
     rows = len(x) if live is None else jnp.asarray(live, np.int32).clip(0, len(x))
-    counted = jnp.where(is_search, jnp.minimum(rows, run.budget - run.spent), 0).astype(np.int32)
+    counted = jnp.where(is_search, jnp.minimum(rows, run._unasked), 0).astype(np.int32)
     x = jnp.asarray(x, run.lower.dtype)
     if form.is_wide():
         # Computed in each kernel that reads it, the count would make XLA copy the old tally.
@@ -136,9 +138,9 @@ def _batch(task: Task, state: State, view: View, proposal: Proposal, is_search: 
 
 def counted(task: Task, state: State, batch: Batch, outcome: Outcome) -> tuple[State, Evaluated]:
     """The state with a batch in its tally."""
-    before = state.tally.before(batch)
+    before, (outcome, vector) = state.tally.before(batch), apart(outcome)
     tally, keys = before.after(batch, outcome, relative=task.tolerance is None)
-    return state._replace(tally=tally), Evaluated(batch, outcome, keys, before)
+    return state._replace(tally=tally), Evaluated(batch, outcome, keys, before, vector)
 
 
 def monitored(task: Task, state: State, view: View, last: Evaluated) -> State:
@@ -148,7 +150,7 @@ def monitored(task: Task, state: State, view: View, last: Evaluated) -> State:
 
 
 def _unstarted(task: Task, seed: Array, point: Array) -> State:
-    tally, zero = Tally.empty(point, task.counts, task.tolerance), jnp.int32(0)
+    tally, zero = Tally.empty(point, task.counts[:2], task.tolerance), jnp.int32(0)
     return State(seed, zero, seed, jnp.asarray(task.budget), None, tally, {}, jnp.bool_(False))
 
 
@@ -175,7 +177,7 @@ def ask_first(task: Task, seed: Array, x0: Array | None) -> Batch:
 def tell_first(task: Task, batch: Batch, outcome: Outcome) -> State:
     """The first state."""
     state, last = counted(task, _unstarted(task, batch.seed, batch.x[0]), batch, outcome)
-    view = view_of(task, state, outcome)
+    view = view_of(task, state, last)
     run, first = view.run, Population(batch.x, last.keys)
     if isinstance(batch.memo, _Surplus):
         best = order(first.fun)[: len(batch.memo.room)]
@@ -194,7 +196,9 @@ def proposal(task: Task, state: State, phase: int) -> Proposal:
     """What the algorithm wants evaluated in one phase."""
     algorithm, run = task.resolved(), view_of(task, state).run
     propose, _ = algorithm.phases()[phase]
-    proposed = propose(state.inner, Random(state.iteration_seed, 2 * phase), run)
+    rng = Random(state.iteration_seed, 2 * phase)
+    # Without a result in between, only the number of pending points tells two proposals apart.
+    proposed = propose(state.inner, rng if run.pending is None else rng.fork(run._unasked), run)
     return packed(algorithm, proposed, run.dim)
 
 
@@ -215,7 +219,7 @@ def ask(task: Task, state: State, phase: int) -> Batch:
 def tell(task: Task, state: State, batch: Batch, outcome: Outcome, phase: int) -> State:
     """The state after one phase."""
     (state, last), algorithm = counted(task, state, batch, outcome), task.resolved()
-    view, phases = view_of(task, state, outcome), algorithm.phases()
+    view, phases = view_of(task, state, last), algorithm.phases()
     waits = algorithm._waits(state.inner)
     trial, run = unpacked(Trial(batch.x, last.keys, batch.memo), view.run)
     inner = phases[phase][1](state.inner, trial, Random(state.iteration_seed, 2 * phase + 1), run)

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxmh.algorithms import catalogue
-from jaxmh.algorithms.auto import Auto, for_workers
+from jaxmh.algorithms.auto import Auto, for_black_box
 from jaxmh.algorithms.combinators.relaxed import relaxed
 from jaxmh.algorithms.combinators.sequence import with_polish
 from jaxmh.algorithms.constant import Constant
@@ -25,12 +25,13 @@ from jaxmh.core.outcome import EQUALITY_TOLERANCE, Counts
 from jaxmh.core.traits import Traits
 from jaxmh.objective.definition import Definition
 from jaxmh.search import estimate, monitors
+from jaxmh.search.jacobian import Jacobian
 from jaxmh.search.options import Options
 from jaxmh.search.precision import check_target
 from jaxmh.space.space import Space
 from jaxmh.space.starts import read_space
 
-BUDGET_PER_DIM = 10_000
+BUDGET_PER_DIM, FITS_BUDGET_PER_DIM = 10_000, 1_000
 
 
 @jax.tree_util.register_dataclass
@@ -55,7 +56,8 @@ class Task:
 
     @property
     def counts(self) -> Counts:
-        return self.traits.inequalities, self.traits.equalities
+        limits = self.traits.inequalities, self.traits.equalities
+        return (*limits, self.traits.residuals) if self.traits.residuals else limits
 
     def replace(self, **fields: Any) -> "Task":
         return dataclasses.replace(self, **fields)
@@ -77,9 +79,15 @@ class Task:
 
     def with_counts(self, counts: Counts) -> "Task":
         """The task with its constraints counted, which only an evaluation can do."""
-        return self.replace(
-            traits=self.traits._replace(inequalities=counts[0], equalities=counts[1])
-        )
+        names = "inequalities", "equalities", "residuals"
+        counted: dict[str, Any] = dict(zip(names, counts, strict=False))
+        return self.replace(traits=self.traits._replace(**counted))
+
+    def with_jacobian(self) -> "Task":
+        """A fit that ends with differences, for its errors."""
+        jacobian = Jacobian.of(self.space.dim, int(self.budget))
+        others = {name: monitor for name, monitor in self.monitors.items() if name != "estimate"}
+        return self.replace(monitors=others | {"jacobian": jacobian})
 
     def resolved(self) -> Algorithm:
         """The algorithm as it runs on this kind of problem."""
@@ -98,10 +106,12 @@ def make_task(definition: Definition, options: Options) -> Task:
     space, points, traits = read_space(*where, problem, dtype, python=box is not None)
     keeps = bool(options.keep_population or options.keep_trajectory)
     traits, dim = traits._replace(noisy=definition.noisy, keeps_members=keeps), space.dim
-    budget = min(BUDGET_PER_DIM * dim, 10**9) if options.budget is None else options.budget
+    traits = traits._replace(residuals=int(definition.is_fit))
+    each = FITS_BUDGET_PER_DIM if definition.is_fit else BUDGET_PER_DIM
+    budget = min(each * dim, 10**9) if options.budget is None else options.budget
     budget, workers = whole_number("budget", budget), 1 if box is None else box.workers
     algorithm = catalogue.as_algorithm("auto" if options.algorithm is None else options.algorithm)
-    algorithm, polishing = for_workers(algorithm, workers), None
+    algorithm, polishing = algorithm if box is None else for_black_box(algorithm, workers), None
     if options.polish and box is not None:
         algorithm = with_polish(algorithm, dim, budget, workers)
     elif options.polish:
@@ -121,7 +131,7 @@ def make_task(definition: Definition, options: Options) -> Task:
     tolerance = positive_number("equality_tolerance", options.equality_tolerance)
     is_relative = options.equality_tolerance is EQUALITY_TOLERANCE and problem is None
     algorithm, space, points = jax.tree.map(lambda a: _array(a, dtype), (algorithm, space, points))
-    return Task(
+    task = Task(
         algorithm,
         space,
         points,
@@ -133,6 +143,7 @@ def make_task(definition: Definition, options: Options) -> Task:
         sign=definition.sign,
         wide=is_wide(),
     )
+    return task.with_jacobian() if definition.is_fit and box is not None else task
 
 
 def _array(value: Any, dtype: Any) -> Any:

@@ -231,8 +231,8 @@ class Categorical(Encoding):
     def __init__(self, options: tuple[Any, ...], shape: tuple[int, ...] = ()) -> None:
         self.numeric = all(isinstance(option, numbers.Real | np.bool_) for option in options)
         self.options, self.shape = tuple(sorted(options)) if self.numeric else options, shape
-        self._each = 1 if self.numeric or len(options) <= 2 else len(options)
-        self.size = self._each * math.prod(shape)
+        self.each = 1 if self.numeric or len(options) <= 2 else len(options)
+        self.size = self.each * math.prod(shape)
         self._key = shape, *map(Hashed, self.options)
         self._objects = np.fromiter(self.options, object, len(options))
 
@@ -260,15 +260,15 @@ class Categorical(Encoding):
 
     def bounds(self) -> Bounds:
         count, ones = len(self.options), np.ones(self.size)
-        if self._each > 1:
+        if self.each > 1:
             return Bounds(0 * ones, ones, ones / count)
         return Bounds(-0.5 * ones, (count - 0.5) * ones, ones)
 
     def index(self, points: Any) -> Any:
         """Which option each point stands for."""
-        xp, points = _xp(points), points.reshape(*points.shape[:-1], *self.shape, self._each)
+        xp, points = _xp(points), points.reshape(*points.shape[:-1], *self.shape, self.each)
         nearest = xp.floor(xp.nan_to_num(points[..., 0]) + 0.5).clip(0, len(self.options) - 1)
-        return points.argmax(axis=-1) if self._each > 1 else nearest.astype(np.int32)
+        return points.argmax(axis=-1) if self.each > 1 else nearest.astype(np.int32)
 
     def decode(self, points: Any, as_numbers: bool = True) -> Any:
         xp, index = _xp(points), self.index(points)
@@ -293,7 +293,7 @@ class Categorical(Encoding):
             if not any(matches):
                 raise ValueError(f"{value!r} is not one of {reprlib.repr(self.options)}")
             index = np.argmax([option is value for option in self.options] + matches) % len(matches)
-        return index[None] * 1.0 if self._each == 1 else 0.25 + (np.arange(self._each) == index) / 2
+        return index[None] * 1.0 if self.each == 1 else 0.25 + (np.arange(self.each) == index) / 2
 
 
 def _is_same(option: Any, value: Any) -> bool:

@@ -15,7 +15,7 @@ from jaxmh.core.checks import is_traced
 from jaxmh.core.problem import Problem
 from jaxmh.core.traits import InitialRegion, Traits
 from jaxmh.space.bounds import Box, is_open, read_box, with_arrays
-from jaxmh.space.encodings import Bounds, Encoding, Lattice, Order
+from jaxmh.space.encodings import Bounds, Categorical, Encoding, Lattice, Order
 from jaxmh.space.space import Layout, Space, as_numbers
 
 
@@ -61,8 +61,24 @@ def read_space(
         is_open=is_open(sides),
         has_bounds=is_traced(sides) or bool(np.isfinite(sides[:2]).any()),
         given=len(rows),
+        **kinds_of(space),
     )
     return space, points, traits
+
+
+def kinds_of(space: Space) -> dict[str, Any]:
+    """The traits that say more of the discrete variables than their grid does."""
+    places = list(space.layout.places())
+    sides = [c.bounds() for c, _ in places if isinstance(c, Lattice | Categorical)]
+    bits = sum(np.isclose(2 * grid, upper - lower)[grid > 0].sum() for lower, upper, grid in sides)
+    choices = [(at.start, c) for c, at in places if isinstance(c, Categorical) and c.each > 1]
+    return {
+        "choices": tuple((first, c.each, c.size // c.each) for first, c in choices),
+        "binary": bool(bits == space.dim),
+        "log_steps": tuple(
+            (at.start, c.size) for c, at in places if isinstance(c, Lattice) and c.log
+        ),
+    }
 
 
 def _rounded(point: Any, lattice: Lattice) -> Any:

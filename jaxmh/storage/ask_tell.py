@@ -18,6 +18,7 @@ from jaxmh.search.task import Task
 from jaxmh.space.bounds import Box, has_variables, read_box
 from jaxmh.space.encodings import Encoding
 from jaxmh.space.space import Layout, SinhTransform, Space
+from jaxmh.space.starts import kinds_of
 from jaxmh.storage import algorithms, archive, names, stages, variables
 
 FORMAT = 3
@@ -117,14 +118,15 @@ def _task(header: dict[str, Any], arrays: Any, own_algorithm: Any, layout: Layou
         if all(key in arrays for key in keys) and (name not in _KEPT or options.get(_KEPT[name]))
     }
     algorithm = stages.with_stages(algorithms.rebuilt(header, own_algorithm), header.get("stages"))
+    space = Space(lower, arrays["task.upper"], layout, arrays.get("task.space.grid"), *regions)
     return Task(
         jax.tree.map(lambda rate: np.asarray(rate, lower.dtype), algorithm),
-        Space(lower, arrays["task.upper"], layout, arrays.get("task.space.grid"), *regions),
+        space,
         x0=np.zeros((traits.given, layout.dim), lower.dtype) if traits.given else None,
         budget=arrays["task.budget"],
         polish=None,
         monitors=monitors,
-        traits=traits,
+        traits=traits._replace(**kinds_of(space)),
         tolerance=kind.get("tolerance", float(EQUALITY_TOLERANCE)),
         sign=sign,
         wide=is_wide(),

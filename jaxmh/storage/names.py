@@ -12,11 +12,14 @@ from typing import Any
 import jax
 
 from jaxmh.algorithms import catalogue
-from jaxmh.algorithms.auto import BatchedJSO, Schedule
+from jaxmh.algorithms.auto import BatchedJSO
+from jaxmh.algorithms.combinators.schedule import Schedule
 from jaxmh.algorithms.combinators.sequence import Sequence
 from jaxmh.algorithms.combinators.staged import StagedState
 from jaxmh.algorithms.evolution.shade.family import Generation
+from jaxmh.algorithms.local.annealing import Annealing
 from jaxmh.algorithms.local.descent import Descent
+from jaxmh.algorithms.local.marquardt import LevenbergMarquardt
 from jaxmh.algorithms.local.neighbours import Neighbours
 from jaxmh.algorithms.wrapper import Wrapper
 from jaxmh.core.operator import Operator
@@ -31,6 +34,8 @@ CLASSES: dict[str, Any] = (
         "schedule": Schedule,
         "batched-jso": BatchedJSO,
         "neighbours": Neighbours,
+        "annealing": Annealing,
+        "levenberg-marquardt": LevenbergMarquardt,
     }
 )
 # These are always stored. Any later setting is left out while it has its default.

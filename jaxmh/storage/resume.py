@@ -13,9 +13,9 @@ import jax
 import numpy as np
 
 from jaxmh.algorithms.catalogue import as_algorithm
-from jaxmh.core.outcome import EQUALITY_TOLERANCE, UNCONSTRAINED, Counts, Outcome
+from jaxmh.core.outcome import EQUALITY_TOLERANCE, UNCONSTRAINED, Counts
 from jaxmh.objective.definition import Definition
-from jaxmh.objective.values import Value
+from jaxmh.objective.values import Value, as_row, from_row
 from jaxmh.search.options import Options
 from jaxmh.search.task import Task
 from jaxmh.storage import algorithms, archive, stages, variables
@@ -31,11 +31,6 @@ class Probes(NamedTuple):
     values: np.ndarray  # for each, the user's value and then any constraints
     run: np.ndarray
     key_index: np.ndarray
-
-
-def as_row(value: Value, counts: Counts) -> np.ndarray:
-    """A value and its constraints as one vector."""
-    return np.resize(np.hstack(jax.tree.leaves(value)), 1 + sum(counts))
 
 
 def _digest(*things: Any) -> str:
@@ -128,10 +123,8 @@ class ResumeFile:
     def known(self) -> dict[bytes, Value]:
         """The values that a discrete black box gave."""
         keys, rows = (self._arrays.get(f"known.{part}", ()) for part in ("points", "values"))
-        split, is_plain = [self.counts[0]], self.counts == UNCONSTRAINED
         return {
-            key.tobytes(): row[0] if is_plain else Outcome(row[0], *np.split(row[1:], split))
-            for key, row in zip(keys, rows, strict=True)
+            key.tobytes(): from_row(row, self.counts) for key, row in zip(keys, rows, strict=True)
         }
 
     def write(self, state: Any, probes: Probes | None, known: Any, **header: Any) -> None:

@@ -51,6 +51,9 @@ class _Stored(Auto):
         records = json.loads(self.records or "[]")
         return next((r for r in records if given.items() <= r["settings"].items()), None)
 
+    def _costly_unless_set(self) -> Self:
+        return self  # its record says
+
     def sized(self, dim: int, budget: int) -> Self:
         if self.records is None:
             return self.replace(**first_default.sized(self._given(), dim, budget))

@@ -81,9 +81,14 @@ class Sequence(Staged):
 
     def _judged(self, state: StagedState, own: Run, run: Run) -> tuple[StagedState, Array]:
         last, finished = len(self.stages) - 1, self._active_has_finished(state, own)
-        due = (self._ends(run) <= run.spent).sum(dtype=np.int32)
         state = state._replace(is_finished=finished & (state.stage == last))
-        return state, jnp.minimum(jnp.maximum(state.stage + finished, due), last)
+        return state, self._first_unspent(state.stage + finished, run)
+
+    def _first_unspent(self, stage: Array, run: Run) -> Array:
+        """From this stage on. One that ends with the budget is kept, in case that is raised."""
+        ends, stages = self._ends(run), np.arange(len(self.stages), dtype=np.int32)
+        is_open = (stages >= stage) & ((run.spent < ends) | (ends >= run.budget))
+        return jnp.where(is_open, stages, stages[-1]).min()
 
 
 def in_turn(pairs: list[tuple[Algorithm, Any]], handover: Handover) -> Sequence:

@@ -183,7 +183,7 @@ class Staged(Algorithm):
         x, live = resized(offers[0].x, rows), offers[0].live
         for flag, other in zip(flags[1:], offers[1:], strict=True):
             x, live = select(flag, (resized(other.x, rows), other.live), (x, live))
-        live = jnp.where(state.is_finished, 0, jnp.minimum(live, own.budget - own.spent))
+        live = jnp.where(state.is_finished, 0, jnp.minimum(live, own._unasked))
         return Proposal(x, live, tuple(offer.memo for offer in offers))
 
     def update(self, state: StagedState, trial: Trial, rng: Random, run: Run) -> StagedState:

@@ -12,8 +12,10 @@ import numpy as np
 from jax import Array
 
 from jaxmh.algorithms.local.quadratic import aim, nearest
+from jaxmh.core.algorithm import Population, Run
 from jaxmh.core.fast.loops import select
 from jaxmh.core.fast.maths import dot, total
+from jaxmh.core.outcome import excess, is_ordinary
 
 # The box widths of a step with the first H, before the box cuts it. BFGS mends an H that is too
 # large much faster than one that is too small. Linearised constraints do not hold so far.
@@ -52,6 +54,14 @@ class Descent(NamedTuple):
     multipliers: Array
     penalties: Array
     line: Line
+
+
+def values_of(points: Population, run: Run) -> Array:
+    """For each row, its value and then its constraints; NaN where it has none."""
+    if run.outcome is None:
+        return jnp.where(is_ordinary(points.fun), points.fun, np.nan)[:, None]
+    values = jnp.column_stack([run.outcome.fun, excess(run.outcome, run.tolerance)])
+    return jnp.where((points.fun < np.inf)[:, None] & is_ordinary(values), values, np.nan)
 
 
 def begun(at: Point) -> Descent:

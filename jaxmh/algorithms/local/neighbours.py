@@ -36,11 +36,35 @@ class Neighbours(Algorithm):
         return NeighboursState(first.take(first.fun.argmin()[None]), jnp.zeros(()))
 
     def propose(self, state: NeighboursState, rng: Random, run: Run) -> Array:
-        x, rows, columns = state.members.x, self.population, np.arange(run.dim)
-        (one, other), lot = rng.integers((2, rows, 1), run.dim), rng.uniform((rows, 1))
-        is_pair, is_swap = lot < 0.25, lot > 0.8
-        chosen = (columns == one) | ((columns == other) & is_pair)
-        points = jnp.where(chosen, _changed(x, rows, rng, run), x)
+        x, rows = state.members.x, self.population
+        places, lot = rng.integers((2, rows, 1), run.dim), rng.uniform((rows, 1))
+        changed = self.changed(x, rows, rng, run)
+        return self.moved(x, changed, places, lot < 0.25, lot > 0.8, rng, run)
+
+    def changed(self, x: Array, rows: int, rng: Random, run: Run) -> Array:
+        """A new value for every coordinate: a step of any scale, or now and then a fresh draw."""
+        box, grid = run.starting(), run.grid
+        step = box.width * 10 ** rng.uniform((rows, 1), -4, -0.5) * rng.normal((rows, run.dim))
+        if grid is not None:
+            step += jnp.sign(step) * grid
+        # Clipped, a step over a bound would often give the same value again.
+        near = jnp.where(run.outside(x + step), x - step, x + step)
+        is_fresh = rng.coin((rows, 1), 0.3) | (run.outside(near) & (run.scale > 0))
+        return jnp.where(is_fresh, box.sample(rng, rows), near)
+
+    def moved(
+        self,
+        x: Array,
+        changed: Array,
+        places: Array,
+        is_pair: Array,
+        is_swap: Array,
+        rng: Random,
+        run: Run,
+    ) -> Array:
+        """A neighbour for each row's two places and kind of move."""
+        (one, other), rows, columns = places, len(is_pair), np.arange(run.dim)
+        points = jnp.where((columns == one) | ((columns == other) & is_pair), changed, x)
         for first, size in self.orders:
             inside = (first <= columns) & (columns < first + size)
             is_item = jnp.asarray(inside)[one]
@@ -67,18 +91,7 @@ class Neighbours(Algorithm):
         members = select(
             climbs | (trial.fun[best] <= here), trial.points.take(row[None]), state.members
         )
-        return NeighboursState(_spread_out(members, self.orders), rise)
-
-
-def _changed(x: Array, rows: int, rng: Random, run: Run) -> Array:
-    """A new value for every coordinate: a step of any scale, or now and then a fresh draw."""
-    box, grid = run.starting(), run.grid
-    step = box.width * 10 ** rng.uniform((rows, 1), -4, -0.5) * rng.normal((rows, run.dim))
-    if grid is not None:
-        step += jnp.sign(step) * grid
-    # Clipped, a step over a bound would often give the same value again.
-    near = jnp.where(run.outside(x + step), x - step, x + step)
-    return jnp.where(rng.coin((rows, 1), 0.3), box.sample(rng, rows), near)
+        return NeighboursState(spread_out(members, self.orders), rise)
 
 
 def _swapped(x: Array, one: Array, other: Array, run: Run) -> Array:
@@ -89,7 +102,7 @@ def _swapped(x: Array, one: Array, other: Array, run: Run) -> Array:
     return jnp.where((columns == one) | (columns == other), taken, x)
 
 
-def _spread_out(points: Population, orders: tuple[tuple[int, int], ...]) -> Population:
+def spread_out(points: Population, orders: tuple[tuple[int, int], ...]) -> Population:
     """The same permutations with evenly spaced keys, so that there is room between any two."""
     x = points.x
     for first, size in orders:

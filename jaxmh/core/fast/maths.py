@@ -7,6 +7,8 @@ that each is traced once for a shape.
 """
 
 import math
+from collections.abc import Callable
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +19,8 @@ from jax.typing import ArrayLike
 from jaxmh.core.fast.form import is_wide
 
 __all__ = ["cos", "cos2pi", "log", "power", "sin", "sin2pi", "total"]
+
+T = TypeVar("T")
 
 _SINE_SERIES = [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10)]
 _ATAN_SERIES = [(-1) ** k / (2 * k + 1) for k in range(10)]
@@ -102,14 +106,29 @@ def dot(a: ArrayLike, b: ArrayLike) -> Array:
     return jnp.matmul(a, b, precision="highest")
 
 
-def cholesky(matrix: Array) -> Array:
-    """The lower factor. On a CPU each run has a call of its own.
+def one_by_one(function: Callable[[Array], T]) -> Callable[[Array], T]:
+    """A function that calls LAPACK, such that on a CPU each run has a call of its own.
 
     JAX shares a batch of them among XLA's threads and waits for those. If searches on other lanes
     hold all the threads and do the same, they wait for ever.
     """
-    one_by_one = jax.custom_batching.sequential_vmap(lambda m: lax.linalg.cholesky(m))
-    return lax.linalg.cholesky(matrix) if is_wide() else one_by_one(matrix)
+    return function if is_wide() else jax.custom_batching.sequential_vmap(lambda m: function(m))
+
+
+def cholesky(matrix: Array) -> Array:
+    """The lower factor."""
+    return one_by_one(lax.linalg.cholesky)(matrix)
+
+
+def eigh(matrix: Array) -> tuple[Array, Array]:
+    """The eigenvalues of a symmetric matrix, and its eigenvectors as columns."""
+    return one_by_one(jnp.linalg.eigh)(matrix)
+
+
+def of_eigenvalues(function: Callable[[Array], Array], matrix: Array) -> Array:
+    """The symmetric matrix with the same eigenvectors, and with its eigenvalues changed."""
+    values, vectors = eigh(matrix)
+    return dot(vectors * function(values), vectors.T)
 
 
 def total(x: Array) -> Array:

@@ -1,0 +1,1 @@
+"""A Gaussian process in a trust region, for objectives that are costly."""

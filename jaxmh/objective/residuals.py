@@ -1,0 +1,60 @@
+"""A function of residuals as an objective: their sum of squares, with the vector beside it."""
+
+import dataclasses
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmh.core.checks import static
+from jaxmh.core.numbers import real_array
+from jaxmh.core.outcome import Outcome, VectorOutcome
+
+
+def _flat(given: Any, xp: Any) -> Any:
+    if isinstance(given, list | tuple | Mapping):
+        parts = given.values() if isinstance(given, Mapping) else given
+        return xp.concatenate([np.zeros(0), *(_flat(part, xp) for part in parts)])
+    if np.iscomplexobj(given):
+        return _flat([given.real, given.imag], xp)
+    try:
+        return (
+            jnp.ravel(given).astype(float)
+            if isinstance(given, jax.core.Tracer)
+            else real_array(given).ravel()
+        )
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"the residuals must be numbers, not {reprlib.repr(given)}") from error
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class SumOfSquares:
+    """`function` gives residuals, or an `Outcome` with them in place of its value."""
+
+    function: Any
+    on_host: bool = static()
+    vectorized: bool = static()
+
+    def __call__(self, x: Any, *args: Any) -> Any:
+        given = self.function(x, *args)
+        if not self.vectorized:
+            return self._of_one(given)
+        parts = given if isinstance(given, Outcome) else Outcome(given)
+        columns = [[None] * len(parts.fun) if part is None else part for part in parts]
+        return [self._of_one(Outcome(*row)) for row in zip(*columns, strict=True)]
+
+    def _of_one(self, given: Any) -> Any:
+        residuals, *limits = given if isinstance(given, Outcome) else Outcome(given)
+        if residuals is None:
+            return None
+        vector = _flat(residuals, np if self.on_host else jnp)
+        if not len(vector):
+            raise ValueError("there are no residuals; the function must give one for each datum")
+        if self.on_host and len(vector) == 1 and not np.isfinite(vector[0]):
+            return np.nan  # a bare failure
+        with np.errstate(over="ignore"):
+            return VectorOutcome((vector**2).sum(), *limits, vector)
