@@ -45,7 +45,9 @@ def by_scipy(f: Any, bounds: np.ndarray, budget: int, seed: int) -> Any:
     with contextlib.suppress(_Finished), warnings.catch_warnings(action="ignore"):
         while True:
             with contextlib.suppress(ValueError, np.linalg.LinAlgError):
-                optimize.least_squares(counted, rng.uniform(*bounds.T), bounds=bounds.T, x_scale="jac")
+                optimize.least_squares(
+                    counted, rng.uniform(*bounds.T), bounds=bounds.T, x_scale="jac"
+                )
     return min(seen, key=lambda pair: pair[0])[1]
 
 
@@ -74,7 +76,11 @@ def errors(objective: str) -> Row:
     """The problems whose standard errors are all within 1% of NIST's, from its second start."""
     right = []
     for name, data in nist.DATA.items():
-        f = jaxmh.blackbox(nist.residuals(name)) if objective == "black box" else nist.residuals(name, jnp)
+        f = (
+            jaxmh.blackbox(nist.residuals(name))
+            if objective == "black box"
+            else nist.residuals(name, jnp)
+        )
         with jax.enable_x64(objective != "JAX, float32"):
             r = jaxmh.least_squares(f, nist.bounds(name), x0=data["starts"][1])
         # A fit may exchange two terms of its model.

@@ -58,8 +58,8 @@ class Auto(Algorithm):
             power of 2 that is near the root of the budget's share of 10,000·D.
         samples: λ of the evolution strategy, if there is noise or D is above 200.
         breadth: CMA-ES's first λ, as a multiple of the usual one. A larger λ sees past small
-            basins, but converges later. By default it is 1, 2 or 4: about 1 for each 350·D evaluations;
-            but 1 if differential evolution follows, since that does the same job.
+            basins, but converges later. By default it is 1, 2 or 4, about 1 for each 350·D
+            evaluations; but 1 if differential evolution follows, since that does the same job.
         is_long: Whether the budget is 4,000·D or more.
         batch: Every batch is a multiple of this, to keep so many workers busy.
         costly: Whether an evaluation is worth some milliseconds of modelling. By default that of

@@ -8,18 +8,22 @@ import jax
 import numpy as np
 
 from jaxmh.core.algorithm import Algorithm
+from jaxmh.core.checks import whole_number
 from jaxmh.core.outcome import EQUALITY_TOLERANCE, Outcome
 from jaxmh.core.random import key_data
 from jaxmh.objective.blackbox import blackbox
 from jaxmh.objective.definition import unwrap
-from jaxmh.objective.values import as_rows, first_counts
+from jaxmh.objective.values import as_rows
 from jaxmh.runtime.devices import on_host
+from jaxmh.runtime.jobs import Batches, Queue, Told
 from jaxmh.runtime.stepped import Chunk, StepPrograms
 from jaxmh.search.decoding import result_on_device
 from jaxmh.search.options import CHECKPOINTS, Options
 from jaxmh.search.precision import check_equalities
 from jaxmh.search.result import Result
 from jaxmh.search.task import make_task
+from jaxmh.space.matching import matched, read_points
+from jaxmh.space.space import Space
 from jaxmh.storage import ask_tell as saved
 
 
@@ -66,50 +70,93 @@ class AskTell:
     ) -> None:
         options = Options.of(locals(), "self", "noisy")
         task = make_task(unwrap(blackbox(_the_user, noisy=noisy), maximize=maximize), options)
-        self._chunk = Chunk.first(StepPrograms(task), key_data(seed), np.int32(0))
-        self._asked = False
+        self._jobs: Batches | Queue = Batches(
+            Chunk.first(StepPrograms(task), key_data(seed), np.int32(0))
+        )
 
     @property
+    @on_host()
     def done(self) -> bool:
-        """Whether the budget is spent, the target met, or a stopping rule has fired."""
-        return len(self._chunk.points) == 0
+        """Whether the search has ended, and no point is out."""
+        return self._jobs.is_done
 
-    def ask(self) -> Any:
-        """The points to evaluate next, as NumPy rows. Asking again gives the same ones."""
-        if self.done:
-            raise ValueError("the search is done; result() has its answer")
-        self._asked = True
-        return self._chunk.programs.task.space.decode(self._chunk.points.copy())
+    @property
+    def _space(self) -> Space:
+        return self._jobs.chunk.programs.task.space
 
     @on_host()
-    def tell(self, values: Any, *, constraints: Any = None, equalities: Any = None) -> None:
-        """Give the value of each point from `ask`, in order; NaN for one that failed.
+    def ask(self, count: int | None = None) -> Any:
+        """The points to evaluate next, as NumPy rows.
 
-        `constraints` and `equalities` have a row for each point. If there are any, give them every
-        time, from the first. `values` may instead hold an `Outcome` for each point.
+        Args:
+            count: Give so many new points, while earlier ones may still be out. There are fewer,
+                or none, only if the search needs no more. Without it, `ask` gives a batch, and
+                asking again gives those points that have not been told.
         """
-        if not self._asked:
-            raise ValueError("tell() needs the points of an ask() before it")
+        count = None if count is None else whole_number("count", count)
+        if self.done:
+            raise ValueError("the search is done; result() has its answer, and extend() goes on")
+        self._jobs, points = self._jobs.ask(count)
+        return self._space.decode(points.copy())
+
+    @on_host()
+    def tell(
+        self, values: Any, *, points: Any = None, constraints: Any = None, equalities: Any = None
+    ) -> None:
+        """Give the value of each point; NaN for one that failed.
+
+        Args:
+            values: A number or an `Outcome` for each point.
+            points: Which points, in any order, as `ask` gives them or as a list. They need not have
+                been asked for, and then count toward the budget too. By default they are all that
+                are out, in the order in which they were asked for.
+            constraints: A row for each point. If there are any, give them every time.
+            equalities: Likewise.
+        """
+        out = self._jobs.out()
+        if points is None and not len(out):
+            raise ValueError("tell() needs the points of an ask() before it, or points=")
         if constraints is not None or equalities is not None:
             values = Outcome(values, constraints, equalities)
-        rows = as_rows(values, len(self._chunk.points), "tell()")
-        self._chunk = self._chunk.told_values(rows, first_counts(rows)).with_points()
-        self._asked = False
+        x, places = out, list[int | None](range(len(out)))
+        if points is not None:
+            x = read_points(self._space, points)
+            matches = matched(self._space, x, out)
+            places = [row for row, _ in matches]
+            x = np.array(
+                [out[row] if same else own for own, (row, same) in zip(x, matches, strict=True)]
+            )
+        told = list(map(Told, x, as_rows(values, len(x), "tell()")))
+        self._jobs = self._jobs.tell(told, places)
+
+    @on_host()
+    def extend(self, budget: int) -> None:
+        """Raise the budget to this total, even if the search is done. `checkpoints` grows too."""
+        now = int(self._jobs.chunk.programs.task.budget)
+        if (budget := whole_number("budget", budget)) < now:
+            raise ValueError(f"extend() takes the new total, which must be at least {now:,}")
+        if budget > now:
+            self._jobs = self._jobs.extended(budget)
 
     @on_host()
     def result(self) -> Result:
         """What the search has found so far."""
-        if self._chunk.is_first:
+        if (chunk := self._jobs.so_far()) is None:
             raise ValueError("there is no result before the first tell()")
-        task, tally = self._chunk.programs.task, self._chunk.state.tally
+        task, tally = chunk.programs.task, chunk.state.tally
         if self.done and task.traits.equalities and task.tolerance is None:
             check_equalities(jax.tree.map(lambda a: np.asarray(a)[None], tally.constrained))
-        return result_on_device(task, self._chunk.result())
+        return result_on_device(task, chunk.result())
 
     @on_host()
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the search to a file, with no pickle. It may be between an `ask` and its `tell`."""
-        saved.write(Path(path), self._chunk, self._asked)
+        saved.write(Path(path), self._jobs)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_chunk" in state:  # an earlier version pickled it
+            state = {"_jobs": saved.of_earlier_version(state["_chunk"], state["_asked"])}
+        vars(self).update(state)
 
     @classmethod
     @on_host()
@@ -126,5 +173,5 @@ class AskTell:
                 and shapes, or the variables themselves.
         """
         self = cls.__new__(cls)
-        self._chunk, self._asked = saved.read(Path(path), algorithm, like)
+        self._jobs = saved.read(Path(path), algorithm, like)
         return self

@@ -11,7 +11,8 @@ import jax
 import numpy as np
 
 from jaxmh.core.checks import positive_number
-from jaxmh.core.outcome import Outcome, counts_of
+from jaxmh.core.outcome import counts_of
+from jaxmh.objective.values import shows_constraints
 from jaxmh.runtime.devices import as_called
 from jaxmh.runtime.group import Group, Hook, Row
 from jaxmh.runtime.stepped import Chunk
@@ -115,7 +116,7 @@ class Log(Hook):
     def see(self, rows: Iterator[Row]) -> None:
         for row in rows:
             self._waiting.append((row.run + 1, row.number, row.x, row.value))
-            if self._counts is None and (isinstance(row.value, Outcome) or row.value < np.inf):
+            if self._counts is None and shows_constraints(row.value):
                 self._counts = counts_of(row.value)
         self._flush()
 

@@ -22,7 +22,7 @@ def least_squares(
     The result's `fun` is that sum. It also has `residuals`, `covariance` and `standard_error`.
 
     Args:
-        residuals: `residuals(x, *args)`, from one point to an array, or to a list or dict of arrays,
+        residuals: `residuals(x, *args)`, from one point to an array or a list or dict of them,
             written with `jax.numpy`; or a `blackbox`. A complex residual counts as two.
         bounds: As for `minimize`.
         absolute_sigma: Whether each residual is already divided by its true deviation. Otherwise
@@ -34,7 +34,7 @@ def least_squares(
         >>> t, y = jnp.arange(4.0), jnp.array([2.0, 1.2, 0.75, 0.44])
         >>> r = least_squares(lambda p: p[0] * jnp.exp(-p[1] * t) - y, [(0, 10), (0, 5)])
         >>> print(f"{r.x[1]:.3f} ± {r.standard_error[1]:.3f}")
-        0.499 ± 0.006
+        0.500 ± 0.007
     """
     given = Options.of(options | {"bounds": bounds})
     inspect.signature(minimize).bind(residuals, bounds, **options)

@@ -84,7 +84,8 @@ def minimize(
             budget, whichever is further spent. So the result depends on the machine's speed.
         callback: Called with the result so far, after each iteration or more often. If it returns
             true, the search stops.
-        resume: A file in which the search is saved after each batch. The same call goes on from it.
+        resume: A file in which the search is saved after each batch. The same call goes on from
+            it, and so does one with a larger budget.
         log: A CSV file to which every point and value is added.
 
     Example:

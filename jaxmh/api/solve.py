@@ -120,7 +120,7 @@ def _solve(
     try:
         with contextlib.ExitStack() as closing:
             if file is not None:
-                file.identify(task, definition, options, key)
+                task = file.identified(task, definition, options, key)
             if objective is None:
                 objective = HostObjective(definition, task.space, int(task.budget))
                 closing.callback(objective.close)

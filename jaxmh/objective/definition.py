@@ -56,7 +56,7 @@ def unwrap(
     if is_fit and (marked or problem or (box and box.noisy)):
         kind = "a test problem" if problem else "marked as noisy"
         raise TypeError(
-            f"least_squares needs a function with fixed residuals, and this one is {kind}; use minimize"
+            f"least_squares needs fixed residuals, and this function is {kind}; use minimize"
         )
     if is_fit:
         function = SumOfSquares(function, box is not None, bool(box and box.vectorized))

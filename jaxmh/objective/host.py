@@ -7,8 +7,10 @@ import math
 import reprlib
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxmh.core.outcome import UNCONSTRAINED, Counts, counts_of
@@ -42,8 +44,8 @@ class HostObjective:
         self._nones_left: float = min(budget, _MOST_NONES)
         self.counts: Counts
         self._has_numbers, self.counts = False, (0, 0, 1) if definition.is_fit else UNCONSTRAINED
-        self.has_workers = self._box.workers > 1
-        self._workers = Workers(self._box.workers, self._box.noisy) if self.has_workers else None
+        self.workers, self._under_way = self._box.workers, dict[bytes, Future[Any]]()
+        self._workers = Workers(self._box.workers, self._box.noisy) if self.workers > 1 else None
         is_discrete = space.grid is not None and np.all(
             (space.grid > 0) | (space.lower == space.upper)
         )
@@ -66,9 +68,35 @@ class HostObjective:
             if is_first and not self._has_numbers:
                 both = itertools.zip_longest(self.counts, counts_of(value), fillvalue=0)
                 self.counts = tuple(map(max, both))
-                self._has_numbers = getattr(value, "fun", value) < math.inf
+                self._has_numbers = jax.tree.leaves(value)[0] < math.inf
             is_plain = self.counts == UNCONSTRAINED and isinstance(value, float)
             yield value if is_plain else fitting(value, self.counts)
+
+    def begun(self, point: np.ndarray, deadline: float) -> Future[Any]:
+        """What a worker will give for one point. `finished` makes a value of it."""
+        assert self._workers is not None
+        call = self._function, self._args, self._space.decode(point.copy()), deadline
+        if self.known is None:
+            return self._workers.submit(*call)
+        if (key := self._identities(point[None])[0]) in self.known:
+            (future := Future[Any]()).set_result(self.known[key])
+            return future
+        if key not in self._under_way:
+            self._under_way[key] = self._workers.submit(*call)
+        return self._under_way[key]
+
+    def finished(self, point: np.ndarray, future: Future[Any]) -> Value:
+        value = fitting(self._checked(future.result()), self.counts)
+        if self.known is not None:
+            self.known[key := self._identities(point[None])[0]] = value
+            self._under_way.pop(key, None)
+        return value
+
+    def _checked(self, value: Any) -> Value:
+        self._nones_left = self._nones_left - 1 if value is None else math.inf
+        if self._nones_left == 0:
+            raise TypeError(f"the objective gives only None; does it lack a return? {ADVICE}")
+        return value if isinstance(value, float) else as_value(value, "the objective")
 
     def _remembered(self, points: np.ndarray, deadline: float, least: int) -> Iterator[Value]:
         assert self.known is not None
@@ -108,19 +136,19 @@ class HostObjective:
         rows = list(points.copy()) if plain else list(map(space.decode, points.copy()))
         try:
             for value in self._answers(rows, deadline, least):
-                self._nones_left = self._nones_left - 1 if value is None else math.inf
-                if self._nones_left == 0:
-                    raise TypeError(
-                        f"the objective gives only None; does it lack a return? {ADVICE}"
-                    )
-                yield value if isinstance(value, float) else as_value(value, "the objective")
+                yield self._checked(value)
                 count += 1
         except Exception as error:
             # Another `map` may raise for any point of the batch.
             if self._box.map is map and count < len(points):
                 with np.printoptions(precision=17):
                     point = _WHOLE.repr(space.decode(points[count]))
-                error.add_note(f"jaxmh: the objective was called at x = {point}")
+                on_bound = (points[count] == space.lower) | (points[count] == space.upper)
+                is_edge = (on_bound & (np.asarray(space.scale) > 0)).any()
+                edge = ". That is on a bound; if it is undefined there, move the bound in" * bool(
+                    is_edge
+                )
+                error.add_note(f"jaxmh: the objective was called at x = {point}{edge}")
             raise
         if count != len(rows) and time.monotonic() <= deadline:
             raise ValueError(f"map must give {len(rows)} numbers, one for each point, not {count}")

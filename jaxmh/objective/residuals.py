@@ -48,7 +48,7 @@ class SumOfSquares:
         return [self._of_one(Outcome(*row)) for row in zip(*columns, strict=True)]
 
     def _of_one(self, given: Any) -> Any:
-        residuals, *limits = given if isinstance(given, Outcome) else Outcome(given)
+        residuals, g, h = given if isinstance(given, Outcome) else Outcome(given)
         if residuals is None:
             return None
         vector = _flat(residuals, np if self.on_host else jnp)
@@ -57,4 +57,4 @@ class SumOfSquares:
         if self.on_host and len(vector) == 1 and not np.isfinite(vector[0]):
             return np.nan  # a bare failure
         with np.errstate(over="ignore"):
-            return VectorOutcome((vector**2).sum(), *limits, vector)
+            return VectorOutcome((vector**2).sum(), g, h, vector)

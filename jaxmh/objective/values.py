@@ -111,6 +111,11 @@ def fitting(value: Value, counts: Counts) -> Value:
     )
 
 
+def shows_constraints(value: Value) -> bool:
+    """Whether it tells which there are. A bare failure does not."""
+    return isinstance(value, AnyOutcome) or value < math.inf
+
+
 def first_counts(values: Sequence[Value]) -> Counts:
     """The constraints that a first batch shows."""
     return counts_of(next((value for value in values if isinstance(value, AnyOutcome)), None))

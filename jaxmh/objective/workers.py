@@ -8,7 +8,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -141,6 +141,12 @@ class Workers:
             lambda n: self._call(pickled, points[n], deadline, n < least), range(len(points))
         )
         return itertools.takewhile(lambda value: value is not _SKIPPED, values)
+
+    def submit(self, f: Any, args: tuple[Any, ...], point: Any, deadline: float) -> Future[Any]:
+        """`f(point, *args)`, as soon as a process is free."""
+        import cloudpickle
+
+        return self._threads.submit(self._call, cloudpickle.dumps((f, args)), point, deadline, True)
 
     def close(self) -> None:
         """End the processes, even those that are at work."""

@@ -21,6 +21,7 @@ from jaxmh.runtime import chunks, xla
 from jaxmh.runtime.devices import devices, with_callers_device
 from jaxmh.runtime.group import Group, Hook
 from jaxmh.runtime.host import Map, advance_blackbox, advance_traced
+from jaxmh.runtime.pending import Pipeline, takes_any_order
 from jaxmh.runtime.plan import Job, Plan, plan
 from jaxmh.runtime.progress import compiling
 from jaxmh.runtime.stepped import Chunk, StepPrograms
@@ -43,6 +44,7 @@ class _Blackbox:
     def __init__(self, task: Task, objective: HostObjective, key: Any, runs: int) -> None:
         self.steps = own = chunks.affordable(task, runs, 1, devices(), on_host=True)
         self.slots, self._objective, self._key = [own.device], objective, key
+        self._pipeline = Pipeline(objective)
         for program in (own.begin.prepare(), own.init.prepare(), *own.advances, own.result):
             program.ready()  # so that the hooks' clocks leave compiling out
 
@@ -50,6 +52,9 @@ class _Blackbox:
         return _first_chunks(self._key, runs, [self.steps])
 
     def advance(self, group: Group, each: Map) -> None:
+        going = [n for n, chunk in enumerate(group.chunks) if not chunk.is_done]
+        if queued := [n for n in going if takes_any_order(group.chunks[n])]:
+            return self._pipeline.advance(group, queued)
         advance_blackbox(group, self._objective)
 
     def finish(self, group: Group) -> None:
@@ -133,7 +138,7 @@ def run(
     with compiling():
         if isinstance(objective, HostObjective):
             way = _Blackbox(task, objective, key, runs.stop)
-            is_joint |= objective.has_workers
+            is_joint |= objective.workers > 1
         else:
             job = Job(task, objective, functools.cache(suite), runs, hooks, devices(), threads)
             way = _Traced(job, key)

@@ -90,7 +90,8 @@ def _advance(
     """If it `tells`, the batch of `phase` gets its outcome. Then the next phase is asked."""
     now, following = packings[phase], (phase + 1) % len(packings)
     task, (state, memo) = now.task.unpacked(packed_task, jnp), now.held.unpacked(held, jnp)
-    padded, _ = now.request.unpacked(request, jnp)
+    padded, was_active = now.request.unpacked(request, jnp)
+    tells &= was_active  # the state of runs that are done stays as it is, for a larger budget
     batch = padded.replace(x=with_rows(padded.x, now.rows, jnp), memo=memo, ragged=now.ragged)
     outcome = jax.tree.map(
         lambda a: lax.slice_in_dim(a, 0, now.rows, axis=batch.live.ndim), outcome
@@ -291,14 +292,14 @@ class Chunk:
             x=with_rows(np.asarray(self.batch.x), packing.rows, np), memo=memo
         )
 
-    def with_batch(self, batch: Batch) -> "Chunk":
-        """The same runs, waiting for the values of this whole batch."""
+    def with_batch(self, batch: Batch, state: Any = None) -> "Chunk":
+        """The same runs, waiting for the values of this whole batch, perhaps in a changed state."""
         if self.is_first:
             return Chunk(self.programs, state=None, batch=batch, is_done=False)
         packing = self.programs.packings[self.phase]
         x = with_rows(batch.x, self.batch.x.shape[-2], np)
         request = packing.request.packed((batch.replace(x=x, memo=None), self._request[1]), np)
-        held = packing.held.packed((self.state, batch.memo), np)
+        held = packing.held.packed((state or self.state, batch.memo), np)
         return Chunk(self.programs, self.phase, packed=(held, request))
 
     def result(self) -> RawResult:

@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -77,6 +78,9 @@ class Estimate(Monitor):
         x = jnp.where(rows > 0, batch.x[0], own.x)
         moments = own.mean + shift * share, own.squares + squares + between
         return EstimateState(own.count + rows, *moments, x)
+
+    def reopened(self, own: EstimateState) -> EstimateState:
+        return jax.tree.map(np.zeros_like, own)._replace(x=np.full_like(own.x, np.nan))
 
     def stop(self, own: EstimateState) -> Array:
         return own.count > 0

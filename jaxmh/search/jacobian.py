@@ -51,6 +51,9 @@ class Jacobian(Monitor):
     def wanted(self, own: JacobianState, budget: Array) -> Array:
         return self.evaluations - own.count
 
+    def reopened(self, own: JacobianState) -> JacobianState:
+        return own._replace(count=0 * own.count)
+
     def stop(self, own: JacobianState) -> Array:
         return own.count > 0
 

@@ -19,6 +19,8 @@ from jaxmh.core.proposals import Batch
 from jaxmh.search.result import Status
 from jaxmh.search.tally import Tally
 
+MOST_PENDING = 500
+
 
 class View(NamedTuple):
     """A run between two steps. While it is polished, it has no algorithm."""
@@ -79,6 +81,23 @@ class Monitor:
     def amend(self, own: Any, view: View, batch: Batch) -> Batch:
         """The batch as it is to be evaluated. Before the first, `own` is None."""
         return batch
+
+    def reopened(self, own: Any) -> Any:
+        """Its state once the budget is raised, in NumPy."""
+        return own
+
+
+class Pending(Monitor):
+    """The points that are out, from the latest, and then rows of NaN. The host changes them."""
+
+    def init(self, view: View) -> Array:
+        return jnp.full((MOST_PENDING, view.run.dim), np.nan, view.run.lower.dtype)
+
+    def update(self, own: Array, view: View, last: Evaluated) -> Array:
+        return own
+
+    def wanted(self, own: Array, budget: Array) -> Array:
+        return (~jnp.isnan(own[:, 0])).sum()
 
 
 class Target(Monitor):

@@ -128,6 +128,12 @@ def make_task(definition: Definition, options: Options) -> Task:
         wanted = min(max(2, searching // 20), estimate.MOST_EVALUATIONS) if definition.noisy else 1
         evaluations = _array(min(wanted, searching // 2), np.int32)
         chosen["estimate"] = estimate.Estimate(evaluations, definition.common)
+    if (
+        workers > 1
+        and isinstance(unwrapped(algorithm), Auto)
+        and _opens_in_any_order(algorithm, traits)
+    ):
+        chosen["pending"] = monitors.Pending()
     tolerance = positive_number("equality_tolerance", options.equality_tolerance)
     is_relative = options.equality_tolerance is EQUALITY_TOLERANCE and problem is None
     algorithm, space, points = jax.tree.map(lambda a: _array(a, dtype), (algorithm, space, points))
@@ -146,6 +152,11 @@ def make_task(definition: Definition, options: Options) -> Task:
     return task.with_jacobian() if definition.is_fit and box is not None else task
 
 
+def _opens_in_any_order(default: Algorithm, traits: Traits) -> bool:
+    stages = unwrapped(default).specialize(traits)
+    return getattr(stages, "algorithms", [stages])[0].capabilities.any_order
+
+
 def _array(value: Any, dtype: Any) -> Any:
     return (jnp if is_traced(value) else np).asarray(value, dtype)
 
@@ -153,7 +164,7 @@ def _array(value: Any, dtype: Any) -> Any:
 def _monitors(
     options: Options, definition: Definition, dim: int, budget: int, dtype: np.dtype
 ) -> dict[str, Any]:
-    checkpoints = _array(_checkpoints(options.checkpoints, budget), np.int32)
+    checkpoints = _array(checkpoints_of(options.checkpoints, budget), np.int32)
     chosen: dict[str, Any] = {"history": monitors.History(checkpoints)}
     if options.keep_population:
         chosen["population"] = monitors.Members()
@@ -187,7 +198,8 @@ def _target(target: Any) -> Any:
     return target
 
 
-def _checkpoints(checkpoints: Any, budget: int) -> np.ndarray:
+def checkpoints_of(checkpoints: Any, budget: int) -> np.ndarray:
+    """The evaluation counts that the option stands for."""
     listed = isinstance(checkpoints, Sized) and getattr(checkpoints, "ndim", 1) > 0
     count = len(checkpoints) if listed else whole_number("checkpoints", checkpoints)
     memory.require(64 * count, f"{count:,} checkpoints")

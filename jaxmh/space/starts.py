@@ -49,7 +49,7 @@ def read_space(
         )
     if integrality is not None and isinstance(leaf, Lattice):  # as SciPy does
         named = [(name, _rounded(point, leaf)) for name, point in named]
-    rows = [_read_point(name, point, layout, sides) for name, point in named]
+    rows = [read_point(name, point, layout, sides) for name, point in named]
     points = (jnp if is_traced(rows) else np).stack(rows) if rows else None
     if is_open(sides) or spread is not None:
         space = dataclasses.replace(space, region=_read_region(rows[0], spread, space))
@@ -92,7 +92,7 @@ def _rounded(point: Any, lattice: Lattice) -> Any:
     return np.where(is_near, np.clip(point.round(), low, high), point)
 
 
-def _read_point(name: str, point: Any, layout: Layout, sides: Bounds) -> Any:
+def read_point(name: str, point: Any, layout: Layout, sides: Bounds) -> Any:
     """A point of the user's as a checked vector."""
     flat = layout.flatten(name, point)
     if is_traced(flat, sides):

@@ -8,10 +8,12 @@ import jax
 import numpy as np
 
 from jaxmh.core.files import read_archive, write_atomically
+from jaxmh.search.extension import grown
 from jaxmh.search.task import Task
 from jaxmh.storage.names import array_names
 
 Arrays = dict[str, np.ndarray]
+_GROWING = "batch.", "state.records.", "state.monitors.diagnostics."
 
 
 def named(**parts: Any) -> Arrays:
@@ -25,12 +27,26 @@ def filled(arrays: Arrays, path: Path, lead: tuple[int, ...] = (), **shapes: Any
         shape = lead + like.shape
         if name not in arrays and name.endswith((".members.x", ".members.fun")):
             return np.full(shape, np.inf if name.endswith("fun") else 0, like.dtype)  # not kept
+        if name not in arrays and ".learned." in name:
+            return np.zeros(shape, like.dtype)  # an earlier BFGS had learned nothing
+        # An earlier BFGS had fewer idle rows, and a smaller budget has fewer checkpoints.
+        if (
+            name in arrays
+            and name.startswith(_GROWING)
+            and _has_more_rows(shape, arrays[name].shape, len(lead))
+        ):
+            return grown(arrays[name], shape)
         if name not in arrays or arrays[name].shape != shape:
             raise ValueError(f"{path} does not fit this algorithm and box: see {name}")
         return arrays[name]
 
     leaves, structure = jax.tree.flatten(shapes)
     return jax.tree.unflatten(structure, map(array, array_names(shapes), leaves))
+
+
+def _has_more_rows(shape: tuple[int, ...], other: tuple[int, ...], axis: int) -> bool:
+    is_alike = len(shape) == len(other) and shape[axis + 1 :] == other[axis + 1 :]
+    return is_alike and shape[:axis] == other[:axis] and shape > other
 
 
 def upgraded(arrays: Arrays, task: Task) -> Arrays:

@@ -1,7 +1,8 @@
 """The file of a saved `AskTell`.
 
 Format 2 added the header's "kind" and "variables". Format 3 added its "stages", and the arrays that
-`archive.upgraded` supplies for older files.
+`archive.upgraded` supplies for older files. Format 4 made "asked" a count, and added "jobs" and its
+arrays, the pending points, and what BFGS has learned.
 """
 
 from pathlib import Path
@@ -13,6 +14,8 @@ import numpy as np
 from jaxmh.core.fast.form import is_wide
 from jaxmh.core.outcome import EQUALITY_TOLERANCE, UNCONSTRAINED
 from jaxmh.core.traits import InitialRegion, Traits
+from jaxmh.objective.values import as_row, first_counts, from_row
+from jaxmh.runtime.jobs import Batches, Queue, Told
 from jaxmh.runtime.stepped import Chunk, StepPrograms
 from jaxmh.search.task import Task
 from jaxmh.space.bounds import Box, has_variables, read_box
@@ -21,13 +24,14 @@ from jaxmh.space.space import Layout, SinhTransform, Space
 from jaxmh.space.starts import kinds_of
 from jaxmh.storage import algorithms, archive, names, stages, variables
 
-FORMAT = 3
+FORMAT = 4
 _FIRST = -1  # the phase that stands for the first population
 _KEPT = {name: f"keep_{name}" for name in ("population", "trajectory", "diagnostics")}
 
 
-def write(path: Path, chunk: Chunk, asked: bool) -> None:
-    """Save a run, and whether its points have been asked for."""
+def write(path: Path, jobs: Batches | Queue) -> None:
+    """Save a run, with what it has handed out."""
+    chunk, (about, more) = jobs.chunk, _of_jobs(jobs)
     task, batch = chunk.programs.task, chunk.whole_batch()
     layout, counts = task.space.layout, None if task.counts == UNCONSTRAINED else task.counts
     kind = {stored: getattr(task.traits, name) for name, stored in names.TRAITS.items()}
@@ -43,13 +47,43 @@ def write(path: Path, chunk: Chunk, asked: bool) -> None:
         "kind": kind | {"limits": counts, "tolerance": task.tolerance},
         "options": {"maximize": task.sign < 0, **kept},
         "phase": _FIRST if chunk.is_first else chunk.phase,
-        "asked": asked,
+        "asked": getattr(jobs, "asked", 0),
+        "jobs": about,
     }
     seed = batch.seed if chunk.is_first else None
     arrays = archive.named(space=task.space, seed=seed, state=chunk.state, batch=_own(batch))
     for name, monitor in task.monitors.items():
         arrays.update(zip(names.MONITORS[name][1], jax.tree.leaves(monitor), strict=True))
-    archive.write(path, header, _signed(arrays, task.sign) | {"task.budget": task.budget})
+    archive.write(path, header, _signed(arrays, task.sign) | {"task.budget": task.budget} | more)
+
+
+def _of_jobs(jobs: Batches | Queue) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """What the algorithm's state does not hold."""
+    held, earlier = getattr(jobs, "held", {}), jobs.earlier or ()
+    values = [*held.values(), *(told.value for told in earlier)]
+    counts = first_counts(values)
+    about = {"held": [*held], "keeps": jobs.earlier is not None, "limits": counts}
+    arrays = {
+        "jobs.values": np.array([as_row(value, counts) for value in values]),
+        "jobs.earlier": np.array([told.x for told in earlier]),
+    }
+    return about, arrays | ({"jobs.starts": jobs.starts} if isinstance(jobs, Queue) else {})
+
+
+def _jobs(chunk: Chunk, header: dict[str, Any], arrays: Any) -> Batches | Queue:
+    if (about := header.get("jobs")) is None:
+        return of_earlier_version(chunk, header["asked"])
+    values = [from_row(row, tuple(about["limits"])) for row in arrays["jobs.values"]]
+    earlier = tuple(map(Told, arrays["jobs.earlier"], values[len(about["held"]) :]))
+    kept = earlier if about["keeps"] else None
+    if "jobs.starts" in arrays:
+        return Queue(chunk, arrays["jobs.starts"], kept)
+    return Batches(chunk, header["asked"], dict(zip(about["held"], values, strict=False)), kept)
+
+
+def of_earlier_version(chunk: Chunk, asked: bool) -> Batches:
+    """Those handed out whole batches, and kept no earlier points."""
+    return Batches(chunk, asked * len(chunk.points), earlier=() if chunk.is_first else None)
 
 
 def _own(batch: Any) -> dict[str, Any]:
@@ -63,8 +97,8 @@ def _signed(arrays: Any, sign: int) -> Any:
     return arrays if target is None else arrays | {"task.target": np.asarray(sign * target)}
 
 
-def read(path: Path, own_algorithm: Any, like: Any) -> tuple[Chunk, bool]:
-    """The run in a file, and whether its points had been asked for."""
+def read(path: Path, own_algorithm: Any, like: Any) -> Batches | Queue:
+    """The run in a file."""
     header, arrays = archive.read(path, "saved AskTell", "format", FORMAT)
     try:
         task = _task(header, arrays, own_algorithm, _layout(header, like))
@@ -79,7 +113,7 @@ def read(path: Path, own_algorithm: Any, like: Any) -> tuple[Chunk, bool]:
         chunk, more = Chunk(programs, header["phase"], **state), {}
     batch = chunk.whole_batch()
     batch = batch.replace(**archive.filled(arrays, path, batch=_own(batch))["batch"], **more)
-    return chunk.with_batch(batch), header["asked"]
+    return _jobs(chunk.with_batch(batch), header, arrays)
 
 
 def _layout(header: dict[str, Any], like: Any) -> Layout:
@@ -117,6 +151,8 @@ def _task(header: dict[str, Any], arrays: Any, own_algorithm: Any, layout: Layou
         for name, (monitor, keys) in names.MONITORS.items()
         if all(key in arrays for key in keys) and (name not in _KEPT or options.get(_KEPT[name]))
     }
+    if "jobs.starts" not in arrays:
+        del monitors["pending"]
     algorithm = stages.with_stages(algorithms.rebuilt(header, own_algorithm), header.get("stages"))
     space = Space(lower, arrays["task.upper"], layout, arrays.get("task.space.grid"), *regions)
     return Task(

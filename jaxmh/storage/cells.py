@@ -21,10 +21,19 @@ def revision_of(recipe: Recipe) -> int:
         recipe["precision"] == "float32" and options.get("blackbox"),
         recipe["algorithm"]["name"] == "nl-shade-rsp",
     )
+    if _holds(recipe["algorithm"], ("auto", "bfgs")):
+        return 4
     has_equalities = "equalities" in options
     if has_equalities and ("equality_tolerance" not in recipe or {"tol", "patience"} & set(recipe)):
         return 3
     return 2 if any(corrected) else 1
+
+
+def _holds(part: Any, names: tuple[str, ...]) -> bool:
+    """Whether an algorithm is one of these, or holds one."""
+    if isinstance(part, dict):
+        return part.get("name") in names or _holds([*part.values()], names)
+    return isinstance(part, list | tuple) and any(_holds(each, names) for each in part)
 
 
 def key_of(recipe: Recipe) -> str:

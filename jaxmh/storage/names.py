@@ -56,6 +56,7 @@ MONITORS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "trajectory": (monitors.Trajectory, ("task.checkpoints",)),
     "diagnostics": (monitors.Diagnostics, ("task.checkpoints",)),
     "population": (monitors.Members, ()),
+    "pending": (monitors.Pending, ()),
     "target": (monitors.Target, ("task.target",)),
     "patience": (monitors.Patience, ("task.patience.evaluations", "task.patience.tol")),
     "estimate": (estimate.Estimate, ("task.reserve",)),

@@ -1,7 +1,8 @@
 """The file of `minimize(resume=...)`: the runs' state, and what identifies their search.
 
 Format 2 added the header's "stages" and "relative", the arrays "probes", and those that
-`archive.upgraded` supplies for older files.
+`archive.upgraded` supplies for older files. Format 3 added "budgets" and "checkpoints",
+pending points, residuals, and what BFGS has learned.
 """
 
 import hashlib
@@ -13,14 +14,16 @@ import jax
 import numpy as np
 
 from jaxmh.algorithms.catalogue import as_algorithm
+from jaxmh.core.checks import whole_number
 from jaxmh.core.outcome import EQUALITY_TOLERANCE, UNCONSTRAINED, Counts
 from jaxmh.objective.definition import Definition
 from jaxmh.objective.values import Value, as_row, from_row
+from jaxmh.search.extension import extended, reopened
 from jaxmh.search.options import Options
-from jaxmh.search.task import Task
+from jaxmh.search.task import Task, checkpoints_of
 from jaxmh.storage import algorithms, archive, stages, variables
 
-FORMAT = 2
+FORMAT = 3
 _KEY_BYTES = 16
 
 
@@ -59,6 +62,8 @@ class ResumeFile:
         self._given = as_algorithm("auto" if options.algorithm is None else options.algorithm)
         self._fixed: dict[str, Any] = {}
         self._known = bytearray(), bytearray()
+        self._checkpoints, self._later = options.checkpoints, list[int]()
+        self.is_extended = False  # by this call
 
     def restored(self, options: Options) -> Options:
         """The options, with the choices that were made for the search in the file."""
@@ -66,10 +71,33 @@ class ResumeFile:
             return options
         if options.equality_tolerance is EQUALITY_TOLERANCE and not self.header.get("relative"):
             options = options.replace(equality_tolerance=float(EQUALITY_TOLERANCE))
+        if (budgets := self._budgets()) and options.budget is not None:
+            asked = whole_number("budget", options.budget)
+            if asked < budgets[-1]:
+                raise self.stranger(f"budget, {budgets[-1]:,}, which can only be raised,")
+            self.is_extended = asked > budgets[-1]
+            self._later = budgets[1:] + [asked] * self.is_extended
+            if self._later:
+                options = options.replace(budget=budgets[0], checkpoints=self._up_to(budgets[0]))
+        elif len(budgets) > 1:
+            raise self.stranger("budget")
         return options.replace(algorithm=stages.with_stages(self._given, self.header.get("stages")))
 
-    def identify(self, task: Task, definition: Definition, options: Options, key: Any) -> None:
-        """Say which search this is. It raises if the file has another."""
+    def _budgets(self) -> list[int]:
+        """Its first budget, and each that this was raised to. An older file may not show any."""
+        if "budgets" in self.header:
+            return self.header["budgets"]
+        guess = self._arrays.get("state.budget", self._arrays.get("state.tally.nfev", 0))
+        guess = np.asarray(np.max(guess), np.int32)
+        return [int(guess)] * (_digest(guess) == self.header["identity"]["budget"])
+
+    def _up_to(self, budget: int) -> Any:
+        """The call's checkpoints for a part of its budget."""
+        given = self._checkpoints
+        return ([n for n in given if n <= budget] or [budget]) if np.ndim(given) else given
+
+    def identified(self, task: Task, definition: Definition, options: Options, key: Any) -> Task:
+        """The task with any later budget. It raises if the file is from another search."""
         space, layout, rules = task.space, task.space.layout, task.monitors
         box = space.lower, space.upper, space.grid, space.region, space.transform
         kept = "population" in rules, "trajectory" in rules, "diagnostics" in rules or None
@@ -84,21 +112,32 @@ class ResumeFile:
             "rule for stopping": _digest(
                 rules.get("target"), rules.get("patience"), options.max_time is not None
             ),
+            "kind of call": _digest(definition.is_fit),
             "direction": _digest(task.sign < 0),
             "checkpoints": _digest(task.checkpoints, kept),
             "noise or equality_tolerance": _digest(definition.noisy, definition.common, tolerance),
             "choice of algorithm": _of_algorithm(self._given),
             "equality_tolerance": _digest(task.tolerance is None),
         }
-        for name, stored in self.header.get("identity", {}).items():
+        usual = {"kind of call": _digest(False)} if self.header else {}
+        for name, stored in (usual | self.header.get("identity", {})).items():
             if stored != identity[name]:
                 raise self.stranger(name)
+        first = int(task.budget) + int(0 if task.polish is None else task.polish)
+        for budget in self._later:
+            task = extended(task, budget, checkpoints_of(self._up_to(budget), budget))
+        checkpoints, earlier = task.checkpoints.tolist(), self.header.get("checkpoints", [])
+        if checkpoints[: len(earlier)] != earlier:
+            raise self.stranger("checkpoints")
         self._fixed = {
             "resume format": FORMAT,
+            "budgets": [first, *self._later],
+            "checkpoints": checkpoints if self._later else [],
             "identity": identity,
             "stages": stages.stages_of(task.algorithm, task.traits),
             "relative": task.tolerance is None,
         }
+        return task
 
     def stranger(self, part: str) -> ValueError:
         return ValueError(
@@ -108,13 +147,14 @@ class ResumeFile:
 
     @property
     def counts(self) -> Counts:
-        return tuple(self.header["limits"] or UNCONSTRAINED)  # type: ignore[return-value]
+        return tuple(self.header["limits"] or UNCONSTRAINED)
 
     def state(self, task: Task, shapes: Any, runs: int) -> Any:
         """The state of `runs` runs, each of these shapes, with a leading axis."""
         arrays = archive.upgraded(self._arrays, task)
         state = archive.filled(arrays, self.path, (runs,) if runs > 1 else (), state=shapes)
-        return jax.tree.map(lambda a: a if runs > 1 else a[None], state["state"])
+        state = jax.tree.map(lambda a: a if runs > 1 else a[None], state["state"])
+        return reopened(task, state) if self.is_extended else state
 
     def probes(self) -> Probes | None:
         keys = [f"probes.{field}" for field in Probes._fields]

@@ -20,7 +20,12 @@ _MOST_HELD, _MOST_EVALUATED = 2**25, 10**10
 def _shape(cell: Cell) -> tuple[Any, int]:
     """What cells must share to be one program, and how many such cells a group may have."""
     recipe = cell.recipe
-    if not wants_wide() or is_on_host(recipe) or "max_time" in recipe:
+    if (
+        not wants_wide()
+        or is_on_host(recipe)
+        or "max_time" in recipe
+        or "residuals" in recipe["problem"]["options"]
+    ):
         return cell.key, 1
     try:
         algorithm = algorithm_of(recipe["algorithm"]).sized(cell.dim, recipe["budget"])

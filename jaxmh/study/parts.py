@@ -24,7 +24,7 @@ from jaxmh.storage import names
 from jaxmh.study import sources
 
 Part = dict[str, Any]
-OWN_OPTIONS = ("minimum", "blackbox", "args", "noisy", "common", "workers")
+OWN_OPTIONS = ("minimum", "blackbox", "args", "noisy", "common", "workers", "residuals")
 STARTS = ("x0", "spread", "starts", "integrality")  # passed on as they are
 _KINDS: dict[str, Any] = {
     "real": Real,
@@ -225,4 +225,5 @@ def goal_of(part: Part) -> Goal:
     f = noisy(f, common=options.get("common", False)) if options.get("noisy") else f
     args = (options["args"],) if "args" in options else ()
     given = Options(bounds=bounds, args=args, constraints=g, equalities=h, **starts)
+    given = given.replace(is_fit=bool(options.get("residuals")))
     return Goal(f, given, size, minimum)

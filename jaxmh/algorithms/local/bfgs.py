@@ -195,7 +195,7 @@ def _steps(state: BFGSState, run: Run) -> Array:
 
 
 def _judged(state: BFGSState, walked: Descent, run: Run) -> BFGSState:
-    """The state once its descent has had a gradient or a point of a line, and what it wants next."""
+    """The state after a gradient or a point of a line, with what it wants next."""
     learned, line, value = state.learned, walked.line, walked.at.values[0]
     stuck, lagging = descent.is_stuck(walked), learned.lagging
     if not run.traits.constrained:

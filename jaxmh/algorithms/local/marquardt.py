@@ -47,8 +47,8 @@ class MarquardtState(NamedTuple):
     bent: Array  # the point to try next, or `tried` itself
     is_pressed: Array  # the coordinates whose last step a bound cut short
     damping: Array
-    wants: Array
-    tries: Array
+    wants: Any
+    tries: Any
     jacobians: Array
     recent: Array  # the sums of squares after the last five steps
     noise: Array  # relative; negative until it is measured
@@ -57,10 +57,10 @@ class MarquardtState(NamedTuple):
 class LevenbergMarquardt(Algorithm):
     """Levenberg-Marquardt on forward differences, which starts again whenever it has converged.
 
-    Its damping is in box widths. A step goes at most 90% of the way to a bound. If a step gains less
-    than it should, its own residuals show how the valley bends, and a bent step is tried too
-    (Transtrum and Sethna 2012). A descent that crawls far above the best one is abandoned. Discrete
-    variables stay still during a descent.
+    Its damping is in box widths. A step goes at most 90% of the way to a bound. If a step gains
+    less than it should, its own residuals show how the valley bends, and a bent step is tried
+    too (Transtrum and Sethna 2012). A descent that crawls far above the best one is abandoned.
+    Discrete variables stay still during a descent.
 
     Attributes:
         population: The first points, of which it starts from the best, or else from `x0`.
@@ -126,7 +126,7 @@ def _begun(at: Fitted, noise: Array) -> MarquardtState:
 
 
 def _noise_of(residuals: Array) -> Array:
-    """Beside their change across the box; negative if a point failed, so that it is measured again."""
+    """Beside their change across the box; negative if a point failed, to be measured again."""
     change = jnp.linalg.norm(differences.change_across_the_box(residuals))
     noise = jnp.linalg.norm(differences.noise_of(residuals)) / change
     noise = differences.beyond_rounding(jnp.where(change > 0, noise, 1e-5))
@@ -134,7 +134,7 @@ def _noise_of(residuals: Array) -> Array:
 
 
 def _offsets(state: MarquardtState, run: Run) -> Array:
-    """In proportion to each coordinate; or if it is near 0, to what would change the fit as much."""
+    """In proportion to each coordinate; or near 0, to what would change the fit as much."""
     x, widths = state.at.x, jnp.where(run.scale > 0, run.scale, 1)
     shares, norms = jnp.abs(x) / widths, jnp.sqrt(total(state.linear.r**2))
     alike = jnp.where(

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.scipy import special
-from jax.scipy.linalg import solve_triangular
 
 from jaxmh.core.fast import maths
+from jaxmh.core.fast.loops import across_runs, materialize
 from jaxmh.core.fast.maths import dot
 
 _WARPS = np.array([1, 0.03])  # beside the plain values, ln(1 + y/s) for each s
@@ -56,15 +56,31 @@ def warped(values: Array, live: Array) -> tuple[Array, Array]:
     return forms, -jnp.where(live[:, None, None], jnp.log(slopes), 0).sum(axis=0)
 
 
+def _inverse_factor(matrix: Array, count: Array) -> Array:
+    """The inverse of the Cholesky factor of a matrix that is diagonal after `count` rows.
+
+    It is Gauss's elimination, which leaves the inverse where it makes the zeros. LAPACK would start
+    threads for so small a matrix, and on a busy machine they make it five times as slow.
+    """
+    index = np.arange(len(matrix), dtype=np.int32)
+
+    def eliminated(n: Array, matrix: Array) -> Array:
+        row = matrix[n]
+        return matrix - jnp.outer(
+            *materialize((jnp.where(index > n, row / row[n], 0), row + (index == n)))
+        )
+
+    matrix = lax.fori_loop(np.int32(0), across_runs(count), eliminated, matrix)
+    unit = jnp.where(index[:, None] > index, matrix, index[:, None] == index)
+    return unit * lax.rsqrt(jnp.diag(matrix))[:, None]
+
+
 def fitted(kernel: Kernel, offsets: Array, live: Array, forms: Array, jacobians: Array) -> Model:
     """The model of the likeliest form of each column. It is NaN if the factor fails."""
     (rows, columns, _), ones = forms.shape, live.astype(offsets.dtype)
     correlation = _matern(squared_distances(offsets, offsets, kernel.metric))[0]
     matrix = correlation * jnp.outer(ones, ones) + jnp.diag(jnp.where(live, kernel.nugget, 1))
-    invert = maths.one_by_one(
-        lambda factor: solve_triangular(factor, np.eye(rows, dtype=ones.dtype), lower=True)
-    )
-    whitener = invert(maths.cholesky(matrix)) * ones[:, None]
+    whitener = _inverse_factor(matrix, live.sum(dtype=np.int32)) * ones[:, None]
     white, white_ones = dot(whitener, forms.reshape(rows, -1)), dot(whitener, ones)
     mean = dot(white_ones, white) / dot(white_ones, white_ones)
     white -= jnp.outer(white_ones, mean)

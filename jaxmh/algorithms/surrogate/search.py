@@ -124,7 +124,7 @@ class Surrogate(Algorithm):
             model = gp.with_pending(kernel, model, row, point - centre)
             return model, jnp.where(worth > -np.inf, point, np.nan)
 
-        chosen = cube.outwards(lax.scan(choose, model, np.arange(rows, dtype=np.int32))[1])
+        chosen = cube.outwards(lax.scan(choose, model, jnp.arange(rows, dtype=np.int32))[1])
         is_chosen = _is_ready(state, state.count + waiting, run) & ~jnp.isnan(chosen).any(axis=1)
         x = select(is_chosen, chosen, _fresh(state, state.count + waiting, rows, rng, run))
         return Proposal(
