@@ -116,7 +116,11 @@ class Auto(Algorithm):
         if is_discrete and (
             traits.orders or traits.dim > _MOST_DENSE or (traits.binary and not is_modelled)
         ):
-            return Annealing(population=self._whole(8), orders=traits.orders)
+            annealing = Annealing(population=self._whole(8), orders=traits.orders)
+            if traits.orders or traits.dim > _MOST_DENSE or not traits.constrained:
+                return annealing
+            # Single flips seldom lead from one feasible point to a better.
+            return Schedule.of(Entry(annealing, 0.1), *self._chain(annealing, traits))
         if traits.dim > _MOST_DENSE:
             usual = self._whole(standard_population(traits.dim))
             if not self.is_long:

@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxmh.core.fast.maths import dot, one_by_one, root
 from jaxmh.objective.traced import TracedObjective, jacobian_mode
+from jaxmh.search.jacobian import Linearised
 from jaxmh.search.result import Fit
 from jaxmh.search.steps import in_its_form
 from jaxmh.search.task import Task
@@ -17,14 +18,12 @@ from jaxmh.space.encodings import Categorical, Encoding
 from jaxmh.space.space import Fixed, Space
 
 
-def _linearised(task: Task, objective: TracedObjective, x: Array) -> tuple[Array, Array]:
-    """The residuals and then any constraints, and their Jacobian."""
-
+def _linearised(task: Task, objective: TracedObjective, x: Array) -> Linearised:
     def values(x: Array) -> Array:
         _, *limits, residuals = objective.evaluated(x)
         return jnp.hstack([residuals, *(part for part in limits if part is not None)])
 
-    return values(x), jacobian_mode(objective, task.space)(values)(x)
+    return Linearised(values(x), jacobian_mode(objective, task.space)(values)(x), 0 * x)
 
 
 def _unit(rows: Array) -> tuple[Array, Array]:
@@ -35,9 +34,7 @@ def _unit(rows: Array) -> tuple[Array, Array]:
     return rows / lengths[:, None], lengths
 
 
-def _factor(
-    jacobian: Array, equalities: Array, is_free: Array, rounding: float
-) -> tuple[Array, ...]:
+def _factor(jacobian: Array, equalities: Array, is_free: Array, error: Array) -> tuple[Array, ...]:
     """F, with F·Fᵀ = (JᵀJ)⁻¹ along the equalities; what J cannot determine; and how much it can.
 
     JᵀJ is never formed, and the columns are scaled to length 1, so that units do not matter.
@@ -49,13 +46,13 @@ def _factor(
     matrix = jnp.vstack([dot(columns.T, along), across])
     svd = one_by_one(functools.partial(jnp.linalg.svd, full_matrices=False))
     _, values, directions = svd(lax.stop_gradient(jnp.nan_to_num(matrix)))
-    is_kept = values > rounding * values[0]
+    is_kept = values > 2 * jnp.linalg.norm(directions * error, axis=1)
     factor = directions.T / jnp.where(is_kept, values, np.inf)
     # The derivative of an SVD fails at equal singular values. This is 0, with the same derivative.
     image = dot(matrix, factor)
     square = dot(image.T, image)
     factor -= dot(factor, square - lax.stop_gradient(square)) / 2
-    is_unknown = (jnp.where(is_kept[:, None], 0, directions) ** 2).sum(axis=0) > max(rounding, 1e-6)
+    is_unknown = (jnp.where(is_kept[:, None], 0, directions) ** 2).sum(axis=0) > 1e-6
     rank = is_kept.sum() - jnp.round(jnp.trace(across))
     return dot(along, factor) / lengths[:, None], is_unknown, rank
 
@@ -85,12 +82,15 @@ def _shaped(space: Space, numbers: Array) -> Any:
     return space.layout.structure.unflatten(leaves)
 
 
-def _of_one_run(task: Task, x: Array, linearised: Any, is_absolute: Any, rounding: float) -> Fit:
+def _of_one_run(task: Task, x: Array, linearised: Linearised, is_absolute: Any) -> Fit:
     space, count, inequalities = task.space, task.traits.residuals, task.traits.inequalities
     scale, cuts = lax.stop_gradient(space.scale), [count, count + inequalities]
-    residuals, g, _ = jnp.split(linearised[0], cuts)
-    jacobian, limits, equalities = jnp.split(jnp.where(scale > 0, linearised[1], 0) * scale, cuts)
-    factor, is_unknown, rank = _factor(jacobian, equalities, scale > 0, rounding)
+    residuals, g, _ = jnp.split(linearised.values, cuts)
+    jacobian, limits, equalities = jnp.split(
+        jnp.where(scale > 0, linearised.jacobian, 0) * scale, cuts
+    )
+    error = lax.stop_gradient(linearised.error) * (scale > 0) + 10 * np.finfo(x.dtype).eps
+    factor, is_unknown, rank = _factor(jacobian, equalities, scale > 0, error)
     variance = jnp.where(is_absolute, 1, (residuals**2).sum() / jnp.maximum(count - rank, 1))
     is_unknown |= (scale > 0) & (count <= rank) & ~jnp.asarray(is_absolute)
     kept, slopes = _in_users_units(space, x)
@@ -114,11 +114,8 @@ def _of_one_run(task: Task, x: Array, linearised: Any, is_absolute: Any, roundin
 @in_its_form
 def fit_of(task: Task, objective: Any, x: Array, linearised: Any, is_absolute: Any) -> Fit:
     """The fit at each run's best point. `linearised` is given if differences were taken."""
-    eps = np.finfo(x.dtype).eps
 
     def one(x: Array, linearised: Any) -> Fit:
-        if linearised is not None:
-            return _of_one_run(task, x, linearised, is_absolute, eps**0.5)
-        return _of_one_run(task, x, _linearised(task, objective, x), is_absolute, 10 * eps)
+        return _of_one_run(task, x, linearised or _linearised(task, objective, x), is_absolute)
 
     return (jax.vmap(one) if x.ndim > 1 else one)(x, linearised)

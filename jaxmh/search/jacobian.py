@@ -11,8 +11,16 @@ from jaxmh.core.fast.loops import select
 from jaxmh.core.proposals import Batch
 from jaxmh.search.monitors import Evaluated, Monitor, View
 
-_PASSES = 3  # a trial step for each coordinate, and then the two of a central difference
-_LEAST_BUDGET = 6  # evaluations a coordinate
+_PASSES = 4  # each side of a trial difference, and then of the final one
+_LEAST_BUDGET = 8  # evaluations a coordinate
+
+
+class Linearised(NamedTuple):
+    """The residuals and then any constraints; their Jacobian; and each column's relative error."""
+
+    values: Array
+    jacobian: Array
+    error: Array
 
 
 class JacobianState(NamedTuple):
@@ -25,10 +33,10 @@ class JacobianState(NamedTuple):
 
 
 class Jacobian(Monitor):
-    """It spends the last 3·D evaluations of the budget.
+    """It spends the last 4·D evaluations of the budget on two central differences a coordinate.
 
-    Each step is sized to change the residuals by twice their deviation. That is far above any
-    rounding in them, and no further than a standard error takes the model to be linear.
+    The first shows how far the residuals are nearly linear, and the second goes that far, so that
+    rounding in them counts for little. The gap between the two shows the error that is left.
     """
 
     evaluations: Array
@@ -62,17 +70,15 @@ class Jacobian(Monitor):
             return batch
         run, x = view.run, jnp.where(own.count > 0, own.x, view.tally.best.x)
         shares = jnp.abs(x) / jnp.where(run.scale > 0, run.scale, 1)
-        eps, residuals = np.finfo(x.dtype).eps, run.traits.residuals
-        trial = max(1e-3, eps**0.33) * jnp.clip(shares, 1e-3, 1) * run.scale
-        trial = differences.inwards(x, trial, run)[0]
-        deviation = jnp.sqrt((own.at[:residuals] ** 2).mean())
-        ratio = 2 * deviation / jnp.linalg.norm(own.changes[: run.dim, :residuals], axis=1)
-        step = jnp.abs(trial) * jnp.clip(jnp.nan_to_num(ratio, nan=0.01), 0.01, 1e4)
-        step = jnp.minimum(jnp.maximum(step, 1e3 * eps * jnp.abs(x)), 0.01 * run.scale)
-        offsets = jnp.stack([trial, *differences.inwards(x, step, run)]).ravel()
+        trial = max(1e-4, np.finfo(x.dtype).eps ** 0.4) * jnp.clip(shares, 1e-2, 1) * run.scale
+        step = jnp.minimum(trial * _widening(own, run.traits.residuals), 0.02 * run.scale)
+        least = 100 * np.finfo(x.dtype).eps * jnp.abs(x)
+        offsets = jnp.hstack(
+            [a for h in (trial, step) for a in differences.inwards(x, jnp.maximum(h, least), run)]
+        )
         numbers = own.count + np.arange(len(batch.x))[:, None]
         probes = x + jnp.where(numbers % run.dim == np.arange(run.dim), offsets[numbers], 0)
-        live = jnp.where(own.count < run.dim, run.dim, self.evaluations) - own.count
+        live = jnp.where(own.count < 2 * run.dim, 2 * run.dim, self.evaluations) - own.count
         live = jnp.minimum(live, jnp.minimum(self.wanted(own, view.budget), len(batch.x)))
         x, live = select(batch.is_search, (batch.x, batch.live), (probes, live))
         return batch.replace(x=x, live=live.astype(np.int32))
@@ -94,13 +100,35 @@ class Jacobian(Monitor):
         )
 
     def fields(self, own: JacobianState, view: View) -> dict[str, Any]:
-        (_, a, b), dim = own.offsets.reshape(_PASSES, -1, 1), view.run.dim
-        _, near, far = own.changes.reshape(_PASSES, dim, -1)
-        # Beside a failed point, one side has to do.
-        slopes = jnp.where(
-            jnp.isnan(near),
-            far / b,
-            jnp.where(jnp.isnan(far), near / a, differences.slope(a, near, b, far)),
-        )
-        slopes = jnp.where(own.count == _PASSES * dim, slopes, np.nan)
-        return {"linearised": (own.best, slopes.T)}
+        (a, near, b, far), (c, *final) = (_pair(own, first) for first in (0, 2))
+        trial, slopes = _slopes(a, near, b, far), _slopes(c, *final)
+        count, ratio = view.run.traits.residuals, jnp.abs(c / a)[:, 0]
+        gap, size = (jnp.linalg.norm(part[:, :count], axis=1) for part in (trial - slopes, slopes))
+        error = jnp.nan_to_num(gap / size * jnp.minimum(ratio, 1 / ratio))
+        slopes = jnp.where(own.count == len(own.offsets), slopes, np.nan)
+        return {"linearised": Linearised(own.best, slopes.T, error)}
+
+
+def _pair(own: JacobianState, first: int) -> tuple[Array, ...]:
+    """The offsets and the changes of this pass, and those of the next."""
+    offsets = own.offsets.reshape(_PASSES, -1, 1)
+    changes = own.changes.reshape(_PASSES, len(own.x), -1)
+    return offsets[first], changes[first], offsets[first + 1], changes[first + 1]
+
+
+def _slopes(a: Array, near: Array, b: Array, far: Array) -> Array:
+    """Beside a failed point, one side has to do."""
+    both = differences.slope(a, near, b, far)
+    return jnp.where(jnp.isnan(near), far / b, jnp.where(jnp.isnan(far), near / a, both))
+
+
+def _widening(own: JacobianState, count: int) -> Array:
+    """The factor on the trial step at which the slope changes by 1%.
+
+    Noise looks like such a change. So the residuals must also move by a fifth of their deviation.
+    """
+    a, near, b, far = (part[:, :count] for part in _pair(own, 0))
+    change, bend = (jnp.linalg.norm(part, axis=1) for part in (near, near - far * a / b))
+    deviation = jnp.sqrt((own.at[:count] ** 2).mean())
+    factor = jnp.maximum(0.01 * change / bend, 0.2 * deviation / change)
+    return jnp.where(change == 0, 1e4, jnp.nan_to_num(factor, nan=1).clip(1e-3, 1e4))

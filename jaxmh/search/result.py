@@ -95,7 +95,7 @@ class RawResult(NamedTuple):
     trajectory: Population | None = None
     recommended: Any = None
     diagnostics: dict[str, Array] | None = None
-    linearised: Any = None  # the best point's residuals and constraints, and their Jacobian
+    linearised: Any = None  # of a fit, if its Jacobian was taken by differences
 
 
 @dataclasses.dataclass(frozen=True)

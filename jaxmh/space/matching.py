@@ -23,9 +23,7 @@ def _each_point(layout: Layout, points: Any) -> list[Any]:
     fixed = [isinstance(shape, Fixed) for shape in layout.shapes]
     own = [column for column, is_fixed in zip(columns, fixed, strict=True) if not is_fixed]
     if not all(map(np.iterable, own)) or len(counts := set(map(len, own))) != 1:
-        raise ValueError(
-            "points must hold as many of each variable, on a leading axis; for one point, give [point]"
-        )
+        raise ValueError("points must hold as many of each variable; for one point, give [point]")
     columns = [[c] * min(counts) if f else list(c) for c, f in zip(columns, fixed, strict=True)]
     return [layout.structure.unflatten(row) for row in zip(*columns, strict=True)]
 

@@ -17,7 +17,7 @@ from jaxmh.core.random import Random
 from jaxmh.core.settings import Count
 from jaxmh.core.traits import Capabilities
 
-_BEGIN, _NOISE, _JACOBIAN, _STEP = range(4)  # what it wants next
+_BEGIN, _NOISE, _JACOBIAN, _OTHER_SIDE, _STEP = range(5)  # what it wants next
 _MOST_TRIES, _MOST_JACOBIANS = 12, 400
 _MOST_UNROLLED = 6
 
@@ -52,6 +52,8 @@ class MarquardtState(NamedTuple):
     jacobians: Array
     recent: Array  # the sums of squares after the last five steps
     noise: Array  # relative; negative until it is measured
+    is_central: Array
+    first_side: Any  # of central differences: the offsets, and the changes in the residuals
 
 
 class LevenbergMarquardt(Algorithm):
@@ -60,7 +62,8 @@ class LevenbergMarquardt(Algorithm):
     Its damping is in box widths. A step goes at most 90% of the way to a bound. If a step gains
     less than it should, its own residuals show how the valley bends, and a bent step is tried
     too (Transtrum and Sethna 2012). A descent that crawls far above the best one is abandoned.
-    Discrete variables stay still during a descent.
+    If the residuals are imprecise, the best descent ends on central differences. Discrete
+    variables stay still during a descent.
 
     Attributes:
         population: The first points, of which it starts from the best, or else from `x0`.
@@ -74,7 +77,31 @@ class LevenbergMarquardt(Algorithm):
 
     def init(self, first: Population, rng: Random, run: Run) -> MarquardtState:
         noise = jnp.array(-1 if self.measures_first else 0, first.x.dtype)
-        return _begun(_fitted(first, run, first_of(first, run)), noise)
+        return self._begun(_fitted(first, run, first_of(first, run)), noise)
+
+    def _begun(self, at: Fitted, noise: Array) -> MarquardtState:
+        zeros, one, none = jnp.zeros_like(at.x), jnp.ones_like(at.fun), jnp.int32(0)
+        columns, is_exact = (
+            jnp.outer(zeros, at.residuals),
+            one.dtype == np.float64 and not self.measures_first,
+        )
+        wants = jnp.where(is_ordinary(at.fun), jnp.where(noise < 0, _NOISE, _JACOBIAN), _BEGIN)
+        return MarquardtState(
+            at=at,
+            linear=Linear(columns, jnp.outer(zeros, zeros), one, zeros),
+            tried=at,
+            promised=0 * one,
+            bent=at.x,
+            is_pressed=zeros > 0,
+            damping=0.01 * one,
+            wants=wants.astype(np.int32),
+            tries=none,
+            jacobians=none,
+            recent=jnp.full(5, np.inf * one),
+            noise=noise,
+            is_central=jnp.bool_(False),
+            first_side=None if is_exact else (zeros[:, None], columns),
+        )
 
     def members(self, state: MarquardtState) -> Population:
         return Population(state.at.x[None], state.at.fun[None])
@@ -94,35 +121,38 @@ class LevenbergMarquardt(Algorithm):
             points = jnp.where(
                 state.wants == _NOISE, differences.probing_line(x, size, rng, run), points
             )
-        return Proposal(points, jnp.array([run.dim, PROBES, free, 0])[state.wants])
+        return Proposal(points, jnp.array([run.dim, PROBES, free, free, 0])[state.wants])
 
     def _probed(self, state: MarquardtState, trial: Trial, rng: Random, run: Run) -> MarquardtState:
         assert run.residuals is not None
-        linear = _linearised(state.at, trial, run)
+        places = differences.places_of(run.scale)[0]
+        side = (
+            (jnp.diag(trial.x[places]) - state.at.x)[:, None],
+            run.residuals[places] - state.at.residuals,
+        )
+        slopes, is_last = side[1] / side[0], state.wants == _JACOBIAN + state.is_central
+        new = state
+        if state.first_side is not None:
+            slopes = jnp.where(
+                state.is_central, differences.slope(*state.first_side, *side), slopes
+            )
+            halfway = state._replace(first_side=side, wants=_OTHER_SIDE)
+            new = select(state.wants == _JACOBIAN, halfway, state)
+        linear = _linearised(slopes, state.at.residuals, run)
         stepping = state._replace(
             linear=linear, wants=_STEP, tries=0, jacobians=state.jacobians + 1
         )
-        new = select(state.wants == _JACOBIAN, stepping, state)
+        new = select(is_last, stepping, new)
         if self.measures_first:
             measured = state._replace(wants=_JACOBIAN, noise=_noise_of(run.residuals[:PROBES]))
             new = select(state.wants == _NOISE, measured, new)
-        begun = _begun(_fitted(trial.points, run, trial.fun.argmin()), state.noise)
+        begun = self._begun(_fitted(trial.points, run, trial.fun.argmin()), state.noise)
         return select(state.wants == _BEGIN, begun, new)
 
 
 def _fitted(points: Population, run: Run, row: Any) -> Fitted:
     assert run.residuals is not None
     return Fitted(*points.take(row), jnp.where(is_ordinary(points.fun[row]), run.residuals[row], 0))
-
-
-def _begun(at: Fitted, noise: Array) -> MarquardtState:
-    zeros, one, none = jnp.zeros_like(at.x), jnp.ones_like(at.fun), jnp.int32(0)
-    linear = Linear(jnp.outer(zeros, at.residuals), jnp.outer(zeros, zeros), one, zeros)
-    wants = jnp.where(is_ordinary(at.fun), jnp.where(noise < 0, _NOISE, _JACOBIAN), _BEGIN)
-    counts, recent = (wants.astype(np.int32), none, none), jnp.full(5, np.inf * one)
-    return MarquardtState(
-        at, linear, at, 0 * one, at.x, zeros > 0, 0.01 * one, *counts, recent, noise
-    )
 
 
 def _noise_of(residuals: Array) -> Array:
@@ -142,7 +172,9 @@ def _offsets(state: MarquardtState, run: Run) -> Array:
     )
     size = jnp.maximum(jnp.minimum(shares, jnp.sqrt(shares)), jnp.clip(0.03 * alike, 1e-6, 0.03))
     noise = jnp.maximum(state.noise, np.finfo(x.dtype).eps)
-    return differences.inwards(x, jnp.sqrt(noise) * size * widths, run)[0]
+    share = jnp.where(state.is_central, jnp.cbrt(noise), jnp.sqrt(noise))
+    near, far = differences.inwards(x, share * size * widths, run)
+    return jnp.where(state.wants == _OTHER_SIDE, far, near)
 
 
 def _factored(columns: Array, count: int) -> tuple[Array, Array]:
@@ -171,14 +203,11 @@ def _repeated(step: Any, count: int, so_far: Any) -> Any:
     return so_far
 
 
-def _linearised(at: Fitted, trial: Trial, run: Run) -> Linear:
-    assert run.residuals is not None
-    places = differences.places_of(run.scale)[0]
-    x, residuals = trial.x[places], run.residuals[places]
-    columns = (residuals - at.residuals) * (run.scale / (jnp.diag(x) - at.x))[:, None]
+def _linearised(slopes: Array, residuals: Array, run: Run) -> Linear:
+    columns = slopes * run.scale[:, None]
     columns = jnp.where(jnp.isfinite(columns) & (run.scale > 0)[:, None], columns, 0)
-    size = jnp.maximum(jnp.abs(columns).max(), np.finfo(x.dtype).tiny ** 0.5)
-    q, r = _factored(jnp.vstack([columns, at.residuals]) / size, run.dim)
+    size = jnp.maximum(jnp.abs(columns).max(), np.finfo(slopes.dtype).tiny ** 0.5)
+    q, r = _factored(jnp.vstack([columns, residuals]) / size, run.dim)
     return Linear(q[:-1], r[:-1], size, r[-1])
 
 
@@ -261,4 +290,16 @@ def _judged(state: MarquardtState, trial: Trial, rng: Random, run: Run) -> Marqu
         tries=state.tries + 1,
         wants=jnp.where((state.tries + 1 >= _MOST_TRIES) | (tried.fun == np.inf), _BEGIN, _STEP),
     )
-    return select(state.wants == _STEP, select(gain > 0, moved, failed), state)
+    new = select(gain > 0, moved, failed)
+    if state.first_side is not None:
+        # The step has failed for lack of precision, perhaps, and not for lack of damping.
+        is_spent = (new.wants == _BEGIN) | (new.tries >= _MOST_TRIES // 2)
+        is_rough = (state.noise > 0) | (eps > 1e-10)
+        refines = is_spent & is_rough & ~state.is_central & (new.at.fun <= 1.1 * run.best.fun)
+        anew = {
+            "wants": _JACOBIAN,
+            "damping": jnp.minimum(new.damping, 1e-6),
+            "recent": recent + np.inf,
+        }
+        new = select(refines, new._replace(is_central=jnp.bool_(True), **anew), new)
+    return select(state.wants == _STEP, new, state)
