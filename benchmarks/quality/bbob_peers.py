@@ -12,6 +12,7 @@ from collections.abc import Callable
 import cma
 import ioh
 import numpy as np
+from bbob import outwards
 from kept import Row, fill
 from scipy import optimize
 
@@ -51,18 +52,20 @@ PEERS = {
     "SciPy DE": scipy_de,
     "lq-CMA-ES": lq_cma_es,
 }
+BEST_PEERS = "SLSQP", "pycma BIPOP", "dual annealing"  # of those that keep to the box
 
 
 class _Finished(Exception):
     """The budget is spent, or the last target is met."""
 
 
-def errors(instance: int, peer: str, dim: int, function: int) -> Row:
+def errors(instance: int, peer: str, dim: int, function: int, outer: bool = False) -> Row:
     problem, values = ioh.get_problem(function, instance, dim), []
-    most, least = (100 if peer == "lq-CMA-ES" else BUDGETS[-1]) * dim, problem.optimum.y
+    most = dim * (100 if peer == "lq-CMA-ES" else 1_000 if outer else BUDGETS[-1])
+    least, offset = problem.optimum.y, outer * outwards(function, dim, instance)
 
     def f(x: np.ndarray) -> float:
-        values.append(problem(x))
+        values.append(problem(x + offset))
         if len(values) == most or values[-1] - least < 1e-8:
             raise _Finished
         return values[-1]
@@ -78,6 +81,8 @@ def errors(instance: int, peer: str, dim: int, function: int) -> Row:
 
 
 if __name__ == "__main__":
+    names = "instance", "peer", "dim", "function", "outer"
     cases = itertools.product(INSTANCES, PEERS, DIMS, range(1, 25))
-    names = "instance", "peer", "dim", "function"
-    fill("bbob-peers", (dict(zip(names, case, strict=True)) for case in cases), errors)
+    fill("bbob-peers", (dict(zip(names, case, strict=False)) for case in cases), errors)
+    moved = itertools.product(INSTANCES, BEST_PEERS, DIMS[:2], range(1, 25), [True])
+    fill("bbob-outer-peers", (dict(zip(names, case, strict=True)) for case in moved), errors)

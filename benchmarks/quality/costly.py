@@ -28,12 +28,7 @@ jax.config.update("jax_enable_x64", True)
 INSTANCES = (1, 3, 4)
 WORK = [(variant, 30) for variant in (*simulators.VARIANTS, "designs")]
 WORK += [("digits", 100), ("noise", 100)]
-OURS = {
-    "auto": "auto",
-    "auto, 8 at once": jaxmh.algorithms.Auto(batch=8),
-    "surrogate": "surrogate",
-    "bfgs": "bfgs",
-}
+OURS = {"auto": "auto", "auto, 8 at once": jaxmh.algorithms.Auto(batch=8)}
 Values = Callable[[list[Any]], np.ndarray]
 
 
@@ -120,6 +115,6 @@ if __name__ == "__main__":
     cases = [
         {"solver": solver, "variant": variant, "budget": budget, "instance": instance}
         for solver, (variant, budget), instance in each
-        if budget == 30 or solver != "TPE"
+        if budget == 30 or solver not in ("TPE", "auto, 8 at once")
     ]
     fill("costly", cases, score)

@@ -26,9 +26,9 @@ SUITES, RUNS = [("cec2022", 10), ("cec2017", 10), ("cec2022", 20), ("cec2017", 3
 CANDIDATES = ["jso", "l-srtde", "rdex", "arrde"]
 
 
-def on_bbob(dim: int, budget: int) -> Row:
+def on_bbob(dim: int, budget: int, outer: bool = False) -> Row:
     cases = itertools.product(range(1, 25), INSTANCES)
-    errors = [bbob.errors(f, dim, i, budget * dim, runs=2) for f, i in cases]
+    errors = [bbob.errors(f, dim, i, budget * dim, 2, outer) for f, i in cases]
     return {"share": f"{bbob.share(errors).mean():.4f}"}
 
 
@@ -88,6 +88,8 @@ def as_the_stage(algorithm: str, dim: int, problem: str) -> Row:
 if __name__ == "__main__":
     if sys.argv[1] == "bbob":
         fill("default-bbob", ({"dim": d, "budget": b} for d in DIMS for b in BUDGETS), on_bbob)
+        moved = ({"dim": d, "budget": b, "outer": True} for d in DIMS[:2] for b in BUDGETS[:3])
+        fill("default-bbob-outer", moved, on_bbob)
     elif sys.argv[1] == "stage":
         each = itertools.product((10, 30), CANDIDATES, jaxmh.problems.names("cec2014"))
         cases = ({"algorithm": a, "dim": d, "problem": p} for d, a, p in each)

@@ -58,7 +58,11 @@ def means(problem: str, size: int, budget: int) -> Row:
         float(jaxmh.minimize(f, variables, algorithm=algorithm, budget=budget, runs=10).fun.mean())
         for algorithm in (with_stages(jaxmh.algorithms.Auto(), None), "auto")
     )
-    return {"0.1.0": f"{before:.5g}", "now": f"{now:.5g}", "gain": f"{(before - now) / abs(before):.1%}"}
+    return {
+        "0.1.0": f"{before:.5g}",
+        "now": f"{now:.5g}",
+        "gain": f"{(before - now) / abs(before):.1%}",
+    }
 
 
 if __name__ == "__main__":

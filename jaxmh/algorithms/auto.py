@@ -58,8 +58,8 @@ class Auto(Algorithm):
             power of 2 that is near the root of the budget's share of 10,000·D.
         samples: λ of the evolution strategy, if there is noise or D is above 200.
         breadth: CMA-ES's first λ, as a multiple of the usual one. A larger λ sees past small
-            basins, but converges later. By default it is 1, 2 or 4, about 1 for each 350·D
-            evaluations; but 1 if differential evolution follows, since that does the same job.
+            basins, but converges later. By default it is 3 from 700·D evaluations on; but 1 if
+            differential evolution follows, since that does the same job.
         is_long: Whether the budget is 4,000·D or more.
         batch: Every batch is a multiple of this, to keep so many workers busy.
         costly: Whether an evaluation is worth some milliseconds of modelling. By default that of
@@ -79,9 +79,9 @@ class Auto(Algorithm):
         each, usual = budget / dim, JSO().sized(min(dim, _MOST_DENSE), budget).population
         samples = min(2 ** round(math.log2(budget**0.5 / 3)), 256, 2**26 // dim)
         is_long = each >= _LONG if self.is_long is None else self.is_long
-        # Sizes are powers of 2, so that most budgets share their programs.
+        # There are few sizes, so that most budgets share their programs.
         share = 2 ** math.ceil(math.log2(min(1, each / 10_000)) / 2 - 0.3)
-        breadth = 1 if is_long else 2 ** min(max(0, round(math.log2(each / 350))), 2)
+        breadth = 3 if each >= 700 and not is_long else 1
         return self.replace(
             population=self.population or max(8, round(usual * share)),
             samples=self.samples or max(8, samples),

@@ -35,7 +35,9 @@ def shuffled(search, f, out=(), workers=4, after=lambda search: search, rows=lis
 def test_points_are_told_in_any_order_and_a_finished_search_goes_on():
     search, told = shuffled(AskTell(BOX, budget=30), bowl)
     early = search.result()
-    assert early.nfev == len(np.unique(told, axis=0)) == 30 and early.fun == bowl(np.array(told)).min()
+    assert (
+        early.nfev == len(np.unique(told, axis=0)) == 30 and early.fun == bowl(np.array(told)).min()
+    )
     search.extend(80)
     assert not search.done
     told += shuffled(search, bowl)[1]
@@ -68,7 +70,9 @@ def test_a_queue_is_saved_at_any_moment(tmp_path):
 
     steps, starts = itertools.count(), np.linspace(-1, 1, 18).reshape(6, 3)
     plain = shuffled(AskTell(BOX, budget=30, starts=starts), bowl)[1]
-    assert np.array_equal(plain, shuffled(AskTell(BOX, budget=30, starts=starts), bowl, after=reloaded)[1])
+    assert np.array_equal(
+        plain, shuffled(AskTell(BOX, budget=30, starts=starts), bowl, after=reloaded)[1]
+    )
     assert {*map(tuple, starts)} <= {*map(tuple, plain)}
 
 
@@ -87,7 +91,11 @@ def test_a_search_in_batches_becomes_a_queue_and_loses_nothing(tmp_path):
 
 @pytest.mark.thorough
 def test_a_queue_takes_kinds_constraints_and_early_failures():
-    space = {"gap": Real(1e-9, 1e-5, log=True), "turns": Integer(1, 900, log=True), "core": Choice(["air", "iron", "ferrite"])}
+    space = {
+        "gap": Real(1e-9, 1e-5, log=True),
+        "turns": Integer(1, 900, log=True),
+        "core": Choice(["air", "iron", "ferrite"]),
+    }
     calls = itertools.count()
 
     def gain(v):

@@ -233,7 +233,7 @@ def _measured(state: BFGSState, probed: Array) -> BFGSState:
     noise = jnp.maximum(noise, jnp.where(is_flat, 1e-5, differences.rounding_of(values[:, 0])))
     is_known = ~jnp.isnan(values).any()
     noise = jnp.where(is_known, differences.beyond_rounding(noise), state.learned.noise)
-    anew = noise > 100 * jnp.maximum(state.learned.noise, 1e-14)
+    anew = noise > 100 * state.learned.noise
     return state._replace(
         descent=walked._replace(factor=jnp.where(anew, 0, walked.factor)),
         wants=jnp.int32(_GRADIENT),

@@ -11,8 +11,8 @@ from jaxmh.core.fast.maths import running_total
 from jaxmh.core.random import Random
 
 PROBES = 8  # the points that measure the noise
-_SPACING = 1e-4  # box widths
-_AWAY = 100  # spacings
+_SPACING = 1e-5  # box widths
+_AWAY = 1_000  # spacings
 
 
 def probing_line(x: Array, rows: int, rng: Random, run: Run) -> Array:
@@ -55,7 +55,8 @@ def rounding_of(values: Array) -> Array:
 
 def beyond_rounding(noise: Array) -> Array:
     """A relative noise, or 0 if it is only that of arithmetic."""
-    return jnp.where(noise > 45 * np.finfo(noise.dtype).eps, jnp.minimum(noise, 1e-3), 0)
+    least = max(1e-11, 45 * np.finfo(noise.dtype).eps)
+    return jnp.where(noise > least, jnp.minimum(noise, 1e-3), 0)
 
 
 def places_of(scale: Array) -> tuple[Array, Array]:
