@@ -19,6 +19,9 @@ from jaxmh.algorithms import DE, restart, sequence
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 
+# They follow no paper, so their results may change. Their files must still go on.
+FREE = ("auto", "bfgs", "surrogate")
+
 # These are the shapes of the conformance checks, so the two share their programs.
 BOUNDS = [(1.0, 3.0), (-0.5, -0.5), (-7.0, 2.0), (-2.0, 6.0)]
 OPTIONS = {"budget": 900, "seed": 11, "target": -1e35, "checkpoints": 7}
@@ -177,10 +180,27 @@ def resumed(path, name, **more):
 
 def _algorithm(name, folder):
     saved = {"float64": {"ending": saved_halfway(folder / f"{name}.npz", algorithm=name)}}
-    for precision in ("float32", "float64"):
+    for precision in () if name in FREE else ("float32", "float64"):
         with jax.enable_x64(precision == "float64"):
             saved.setdefault(precision, {})["history"] = history(name).tolist()
     return saved
+
+
+def bowl(x):
+    return float(((x - 1) ** 2).sum())
+
+
+def _queue(path):
+    """A queue that was told five points, has three out, and was then given a larger budget."""
+    search = AskTell(BOUNDS, budget=8)
+    points = search.ask(8)
+    search.tell([bowl(x) for x in points[3:]], points=points[3:])
+    search.extend(40)
+    search.save(path)
+
+
+def fitted(path, budget):
+    return jaxmh.least_squares(blackbox(lambda x: x - 1), BOUNDS, budget=budget, resume=path)
 
 
 def _feature(name, folder):
@@ -210,8 +230,12 @@ if __name__ == "__main__":
     from jaxmh import study  # it needs pandas, which the tests for a GPU do without
 
     jax.config.update("jax_enable_x64", True)
-    pinned = expected("released") | expected("ask-tell-2")
-    _write(SAMPLES / "ask-tell-3", sorted({*jaxmh.algorithms.names()} - {*pinned}), _algorithm)
+    pinned = expected("released") | expected("ask-tell-2") | expected("ask-tell-3")
+    _write(SAMPLES / "ask-tell-4", sorted({*jaxmh.algorithms.names()} - {*pinned}), _algorithm)
+    if not (SAMPLES / "ask-tell-4-queue.npz").exists():
+        _queue(SAMPLES / "ask-tell-4-queue.npz")
+        for budget in (40, 60):
+            fitted(SAMPLES / "resume-3.npz", budget)
     _write(SAMPLES / "features-2", FEATURES | NOISY, _feature)
     _write(SAMPLES / "resume-1", RESUMED, _resumed)
     for name, make, content in [("study", study.run, STUDY), ("tuning", study.tune, TUNING)]:

@@ -13,19 +13,20 @@ import jaxmh
 from jaxmh import blackbox, minimize, study
 from jaxmh.study import trials
 from tests.released import searches
-from tests.released.searches import FEATURES, NOISY, RESUMED, SAMPLES, arguments, expected, summary
+from tests.released.searches import FEATURES, FREE, NOISY, RESUMED, SAMPLES, arguments, expected, summary
 
 PRECISIONS = {"float32": 1e-3, "float64": 1e-9}  # and the rounding that a search can build up
 
 
 FIRST = expected("released")
-RELEASED = FIRST | expected("ask-tell-2") | (LATEST := expected("ask-tell-3"))
+LATER = {number: expected(f"ask-tell-{number}") for number in (2, 3, 4)}
+RELEASED = FIRST | {name: pin for pins in LATER.values() for name, pin in pins.items()}
 
 
 def file_of(name, precision="float64"):
     if name in FIRST:
         return SAMPLES / "ask-tell-1" / f"{name}-{precision}.npz"
-    return SAMPLES / f"ask-tell-{3 if name in LATEST else 2}" / f"{name}.npz"
+    return next(SAMPLES / f"ask-tell-{n}" / f"{name}.npz" for n in LATER if name in LATER[n])
 
 
 def assert_same(found, wanted, precision="float64", name=None):
@@ -36,6 +37,20 @@ def assert_same(found, wanted, precision="float64", name=None):
         np.testing.assert_allclose(found[part], wanted[part], err_msg=part, **rounding)
 
 
+def assert_goes_on(found, wanted, kept):
+    """For a free algorithm: its first checkpoints are kept, and it ends about as well."""
+    now, then = np.array(found["history"]), np.array(wanted["history"])
+    assert found["nfev"] == wanted["nfev"] and np.all(now[..., -1] < then[..., -1] + 0.05)
+    np.testing.assert_array_equal(now[..., :kept], then[..., :kept])
+
+
+def assert_ends(name, found, wanted, precision="float64"):
+    if name in FREE:
+        assert found["points"] == wanted["points"]
+        return assert_goes_on(found, wanted, kept=3)
+    assert_same(found, wanted, precision, name)
+
+
 def test_every_algorithm_is_pinned():
     assert RELEASED.keys() == set(jaxmh.algorithms.names())
 
@@ -43,7 +58,7 @@ def test_every_algorithm_is_pinned():
 @pytest.mark.parametrize(
     "precision", ["float32", pytest.param("float64", marks=pytest.mark.slow)], indirect=True
 )
-@pytest.mark.parametrize("name", RELEASED)
+@pytest.mark.parametrize("name", [name for name in RELEASED if name not in FREE])
 @pytest.mark.mostly_thorough("jso", "spy", "pso", "seeker")
 def test_seeded_runs_have_the_released_history(name, precision):
     wanted = {"history": RELEASED[name][precision]["history"]}
@@ -53,20 +68,23 @@ def test_seeded_runs_have_the_released_history(name, precision):
 @pytest.mark.parametrize("name", RELEASED)
 @pytest.mark.mostly_thorough("jso", "auto", "snes", "tlbo")
 def test_a_released_file_goes_on_to_its_known_ending(name):
-    assert_same(searches.ending(file_of(name)), RELEASED[name]["float64"]["ending"], name=name)
+    assert_ends(name, searches.ending(file_of(name)), RELEASED[name]["float64"]["ending"])
 
 
 @pytest.mark.parametrize("name", FIRST)
 @pytest.mark.mostly_thorough("spy")
 def test_a_file_of_float32_does_too(name):
     wanted = FIRST[name]["float32"]["ending"]
-    assert_same(searches.ending(file_of(name, "float32")), wanted, "float32")
+    assert_ends(name, searches.ending(file_of(name, "float32")), wanted, "float32")
 
 
 @pytest.mark.parametrize("name", FEATURES | NOISY)
 @pytest.mark.mostly_thorough("target", "noisy-common", "patience")
 def test_a_search_with_features_has_the_released_result_and_its_file_opens(name):
     (f, options), wanted = (FEATURES | NOISY)[name], expected("features-2")[name]
+    if name in FEATURES and name.endswith("-auto"):
+        found = searches.ending(SAMPLES / "features-2" / f"{name}.npz", f)
+        return assert_ends("auto", found, wanted["ending"])
     assert_same(summary(minimize(f, **arguments(options))), wanted["traced"])
     if name in FEATURES:
         assert_same(summary(minimize(blackbox(f), **arguments(options))), wanted["black box"])
@@ -79,14 +97,37 @@ def test_a_released_resume_file_goes_on(name, tmp_path):
     seen, path = [], shutil.copy(SAMPLES / "resume-1" / f"{name}.npz", tmp_path)
     result = searches.resumed(path, name, callback=lambda r: seen.append(r.nfev.min()))
     assert seen[0] >= RESUMED[name][2]
+    if name.startswith("auto"):
+        return assert_goes_on(summary(result), expected("resume-1")[name], kept=0)
     assert_same(summary(result), expected("resume-1")[name])
 
 
-def test_a_released_study_and_tuning_compute_nothing_again(tmp_path, monkeypatch):
+@pytest.mark.thorough
+def test_a_released_resume_file_takes_a_larger_budget(tmp_path):
+    f, options, _ = RESUMED["phases"]
+    path = shutil.copy(SAMPLES / "resume-1" / "phases.npz", tmp_path)
+    before = searches.resumed(path, "phases")
+    r = minimize(f, resume=path, **arguments(options) | {"budget": 1_800})
+    assert r.nfev == 1_800 and np.array_equal(r.history[:7], before.history) and r.fun < before.fun
+
+
+@pytest.mark.thorough
+def test_a_released_queue_and_a_released_fit_go_on(tmp_path):
+    search = jaxmh.AskTell.load(SAMPLES / "ask-tell-4-queue.npz")
+    assert (search.result().nfev, len(search.ask())) == (5, 3)
+    assert len(searches.told(search, f=searches.bowl)) == 35
+    assert search.result().fun == pytest.approx(1.5**2, abs=0.01)  # one coordinate is fixed
+    r = searches.fitted(shutil.copy(SAMPLES / "resume-3.npz", tmp_path), 60)
+    assert r.nfev == 60 and np.allclose(r.residuals, [0, -1.5, 0, 0], atol=1e-4)
+
+
+def test_a_released_study_and_tuning_compute_only_what_has_changed(tmp_path, monkeypatch):
     monkeypatch.setattr("jaxmh.study.local.compute", None)
     monkeypatch.setattr(trials, "_together", None)
     folder = shutil.copytree(SAMPLES / "study-0.1.0", tmp_path / "study")
-    assert len(study.run(searches.STUDY, folder).runs) == 12
+    assert len(study.load(folder).runs) == 12
+    results = study.run(searches.STUDY, folder)
+    assert len(results.runs) == 8 and len(results.missing) == 2  # those with `auto` and `bfgs`
     folder = shutil.copytree(SAMPLES / "tuning-0.1.0", tmp_path / "tuning")
     assert study.tune(searches.TUNING, folder).block == (
         SAMPLES / "tuning-0.1.0" / "tuned.toml"
