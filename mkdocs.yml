@@ -26,6 +26,7 @@ nav:
   - Optimizing:
       - optimizing.md
       - constraints.md
+      - fits.md
       - large.md
       - choosing.md
       - pipelines.md

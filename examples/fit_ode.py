@@ -1,4 +1,4 @@
-"""Fit a predator-prey model to noisy counts, where wrong periods make local minima."""
+"""Fit a predator-prey model to noisy counts, with errors. Wrong periods make local minima."""
 
 import jax
 import jax.numpy as jnp
@@ -7,15 +7,16 @@ from jax import Array
 import jaxmh
 
 STEP, STEPS = 0.1, 150
+Rates = dict[str, Array | float]
 
 
-def simulate(rates: Array) -> Array:
+def simulate(rates: Rates) -> Array:
     """The logarithms of both populations, by the midpoint rule."""
-    birth, predation, death, growth = rates
 
     def slope(logs: Array) -> Array:
         prey, predators = jnp.exp(logs)
-        return jnp.array([birth - predation * predators, growth * prey - death])
+        gain, loss = rates["growth"] * prey, rates["predation"] * predators
+        return jnp.array([rates["birth"] - loss, gain - rates["death"]])
 
     def advance(logs: Array, _: None) -> tuple[Array, Array]:
         logs += STEP * slope(logs + STEP / 2 * slope(logs))
@@ -24,14 +25,13 @@ def simulate(rates: Array) -> Array:
     return jax.lax.scan(advance, jnp.log(jnp.array([2.0, 1.0])), length=STEPS)[1]
 
 
-def misfit(rates: Array, observed: Array) -> Array:
-    return jnp.mean(
-        (simulate(rates) - observed) ** 2
-    )  # NaN where the model blows up: it ranks last
+def residuals(rates: Rates, observed: Array) -> Array:
+    return simulate(rates) - observed  # NaN where the model blows up: it ranks last
 
 
-truth = jnp.array([1.1, 0.4, 0.7, 0.2])
+truth: Rates = {"birth": 1.1, "predation": 0.4, "death": 0.7, "growth": 0.2}
 observed = simulate(truth) + 0.05 * jax.random.normal(jax.random.key(0), (STEPS, 2))
-result = jaxmh.minimize(misfit, [(0.05, 3)] * 4, args=(observed,), budget=8_000, runs=4)
-print(result)
-assert jnp.allclose(result.best.x, truth, atol=0.05)
+fit = jaxmh.least_squares(residuals, dict.fromkeys(truth, (0.05, 3)), args=(observed,))
+for name, true in truth.items():
+    print(f"{name:>9}: {fit.x[name]:.4f} ± {fit.standard_error[name]:.4f}, and truly {true}")
+    assert abs(fit.x[name] - true) < 4 * fit.standard_error[name]

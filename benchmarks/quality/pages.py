@@ -18,18 +18,54 @@ sys.path.insert(0, str(ROOT / "scripts"))
 import markers  # noqa: E402
 
 AS_KEPT = ["mealpy", "rdex", "bias", "tuner", "evosax", "growth", "policy", "controller"]
+AS_KEPT += ["discrete", "nist-errors", "many-fits"]
+VARIANTS = {
+    "digits": "6 digits printed",
+    "noise": "noise of 1e-6",
+    "face": "optimum at or near a bound",
+    "fails": "some points fail",
+    "mixed": "integers and choices",
+    "exact": "exact",
+    "designs": "designs",
+}
 SUITES = {"cec2022": "CEC 2022", "engineering": "designs"}
 
 
-def on_bbob() -> pd.DataFrame:
-    peers = pd.read_csv(path_of("bbob-peers"))
+def _beside_peers(ours: str, theirs: str) -> pd.DataFrame:
+    peers = pd.read_csv(path_of(theirs))
     peers = peers.melt(["instance", "peer", "dim", "function"], var_name="budget").dropna()
     peers = peers.assign(share=bbob.share(peers["value"]), budget=peers["budget"].astype(int))
-    shares = pd.concat([pd.read_csv(path_of("default-bbob")).assign(peer="auto"), peers])
+    shares = pd.concat([pd.read_csv(path_of(ours)).assign(peer="auto"), peers])
     table = shares.pivot_table("share", ["dim", "budget"], "peer", sort=False).sort_index()
     table.index = table.index.map(lambda case: f"D = {case[0]}, {case[1]:,}·D evaluations")
     table.loc["mean"] = table.mean(skipna=False)
-    return table.map("{:.3f}".format, na_action="ignore").fillna("").reset_index(names="work")
+    return _as_shares(table, 3)
+
+
+def _as_shares(table: pd.DataFrame, digits: int) -> pd.DataFrame:
+    texts = table.map(lambda share: f"{share:.{digits}f}", na_action="ignore")
+    return texts.fillna("").reset_index(names="work")
+
+
+def on_bbob() -> pd.DataFrame:
+    return _beside_peers("default-bbob", "bbob-peers")
+
+
+def on_outer_bbob() -> pd.DataFrame:
+    return _beside_peers("default-bbob-outer", "bbob-outer-peers")
+
+
+def on_simulators() -> pd.DataFrame:
+    rows = pd.read_csv(path_of("costly"))
+    rows["work"] = rows["variant"].map(VARIANTS) + rows["budget"].map(", {}·D evaluations".format)
+    table = rows.pivot_table("score", "work", "solver", sort=False)
+    return _as_shares(table.sort_index(axis=1, key=lambda name: ~name.str.startswith("auto")), 2)
+
+
+def on_nist() -> pd.DataFrame:
+    rows = pd.read_csv(path_of("nist-solved"))
+    rows["work"] = rows["values"] + rows["budget"].map(", {:,}·D evaluations".format)
+    return _as_shares(rows.pivot_table("solved", "work", "solver", sort=False), 2)
 
 
 def on_cec() -> pd.DataFrame:
@@ -87,9 +123,12 @@ def _draw(ranks: pd.DataFrame) -> Figure:
 
 def main() -> None:
     tables = {name: pd.read_csv(path_of(name), dtype=str).fillna("") for name in AS_KEPT}
-    tables |= {make.__name__: make() for make in (on_bbob, on_cec, with_constraints, level_ground)}
-    parts = {name: markdown(Table.of("", table)) for name, table in tables.items()}
-    for page in ("algorithms", "choosing", "large", "papers", "studies"):
+    made = on_bbob, on_outer_bbob, on_simulators, on_nist, on_cec, with_constraints, level_ground
+    tables |= {make.__name__: make() for make in made}
+    parts = {
+        name.replace("-", "_"): markdown(Table.of("", table)) for name, table in tables.items()
+    }
+    for page in ("algorithms", "choosing", "fits", "large", "papers", "studies"):
         markers.fill(ROOT / "docs" / f"{page}.md", parts)
 
 

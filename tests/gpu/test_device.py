@@ -72,9 +72,14 @@ def histories():
 @pytest.mark.parametrize("kind", PRECISIONS)
 @pytest.mark.parametrize("name", cases(algorithms.names(), in_ci=["pso", "bfgs"]))
 def test_an_algorithm_begins_as_it_does_on_a_cpu(name, kind, histories):
-    on_a_cpu = searches.expected("released").get(name) or searches.expected("ask-tell-2")[name]
+    if name in searches.FREE:
+        with on_the_cpu(), jax.enable_x64(kind == "float64"):
+            on_a_cpu = searches.history(name)
+    else:
+        files = map(searches.expected, ("released", "ask-tell-2", "ask-tell-3"))
+        on_a_cpu = next(pins[name][kind]["history"] for pins in files if name in pins)
     early = np.s_[:, : 2 if name == "rdex" else 3]  # a search magnifies rounding
-    expected = np.array(on_a_cpu[kind]["history"])[early]
+    expected = np.array(on_a_cpu)[early]
     # Forward differences keep only half the digits of the values.
     rtol = max(PRECISIONS[kind], 1e-7 if name in ("bfgs", "auto") else 0)
     np.testing.assert_allclose(histories(name, kind)[early], expected, rtol, 1e-11)

@@ -11,8 +11,8 @@ import jaxmh
 from jaxmh import Choice, Integer, Real, Status, blackbox, minimize
 from jaxmh.algorithms import DE
 from jaxmh.space.bounds import read_box
-from tests.laws.cases import draw
-from tests.laws.checks import assert_all_true, assert_legal
+from tests.laws.cases import draw, rows_of
+from tests.laws.checks import assert_all_true, assert_legal, assert_true
 
 SMALL = {"algorithm": DE(population=8), "budget": 400}
 
@@ -32,6 +32,28 @@ def test_every_point_of_a_result_has_its_own_value(seed):
     f = scribbling if way == "black box" else None
     r = case.run(way, f, keep_population=True, keep_trajectory=True)
     assert_all_true(case, r)
+
+
+def test_a_queue_gives_the_best_that_it_was_told(seed, tmp_path):
+    case, rng = draw(seed)
+    case = case.but(noisy=False, precision="float64", algorithm="auto", stop=None)
+    case = case.but(extras=tuple(name for name in case.extras if name != "order"))
+    options = case.options() | {"budget": 30, "seed": seed, "maximize": case.sign < 0}
+    search, out, told = jaxmh.AskTell(case.variables(), **options), [], []
+    while not search.done:
+        out += rows_of(search.ask(rng.randint(1, 3)))
+        told += [v := out.pop(rng.randrange(len(out)))]
+        assert_legal(case, v)
+        search.tell([case.outcome(v)], points=[v])
+        if len(told) == 10:
+            search.save(tmp_path / "search.npz")
+            search = jaxmh.AskTell.load(tmp_path / "search.npz")
+    r = search.result()
+    assert r.nfev == len(told) == 30 and not out
+    assert_true(case, r.x, r.fun, r.feasible)
+    outcomes = map(case.outcome, told)
+    feasible = [case.sign * f for f, g, h in outcomes if max([0, *g, *np.abs(h) - 1e-4]) == 0]
+    assert r.feasible == bool(feasible) and all(case.sign * r.fun <= f for f in feasible)
 
 
 @pytest.mark.parametrize(

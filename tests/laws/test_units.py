@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import jaxmh
 from jaxmh import Choice, Integer, blackbox, minimize
 from jaxmh.algorithms import DE
-from tests.laws.cases import draw
+from tests.laws.cases import EXTRAS, draw
 
 # Their papers define absolute steps, a pull to the origin, or an absolute tolerance.
 EXCUSED = {"gwo", "woa", "hho", "sca", "poa", "zoa", "wsa", "gso", "mlbo", "attack-leave", "seeker"}
@@ -46,6 +46,32 @@ def test_the_answer_follows_the_units(seed):
     else:
         usual = errors(case)
         assert np.median(scaled) <= usual.max() + 0.01, (part, size)
+
+
+def test_a_linear_fit_has_its_closed_form_in_any_units(seed):
+    case, rng = draw(seed)
+    units = {part: 10.0 ** rng.randint(-9, 9) for part in ("unit", "value_unit")}
+    case = case.but(**units, algorithm="auto", stop=None, inequality=False, in_outcome=False)
+    design = np.random.default_rng(seed).normal(size=(12, 2))
+    data = design @ [0.7, -0.2] + np.random.default_rng(seed + 1).normal(0, 0.1, 12)
+    wrap = rng.choice([blackbox, lambda f: f])
+
+    def residuals(v):
+        others = [case.value_unit * (EXTRAS[name][1](v[name]) - 0.6) for name in case.extras]
+        return [case.value_unit * (design @ case.plain(v) - data), *others]
+
+    options = case.options() | case.limits() | {"budget": 3_000, "runs": case.runs, "seed": seed}
+    with jax.enable_x64(case.precision == "float64"):
+        r = jaxmh.least_squares(wrap(residuals), case.variables(), absolute_sigma=True, **options)
+        r = jax.tree.map(np.asarray, r.best)
+    normal = design.T @ design
+    if case.equality:
+        normal = np.block([[normal, np.array([[1], [2]])], [np.array([[1, 2, 0]])]])
+    inverse = np.linalg.inv(normal)
+    wanted = inverse[:2] @ np.append(design.T @ data, [0.3] * case.equality)
+    np.testing.assert_allclose(case.plain(r.x), wanted, atol=2e-3)
+    errors = case.unit / case.value_unit * np.sqrt(np.diag(inverse)[:2])
+    np.testing.assert_allclose(r.standard_error["x"], errors, rtol=1e-3)
 
 
 def derivatives(p, units, constrained):

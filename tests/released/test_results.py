@@ -13,7 +13,16 @@ import jaxmh
 from jaxmh import blackbox, minimize, study
 from jaxmh.study import trials
 from tests.released import searches
-from tests.released.searches import FEATURES, FREE, NOISY, RESUMED, SAMPLES, arguments, expected, summary
+from tests.released.searches import (
+    FEATURES,
+    FREE,
+    NOISY,
+    RESUMED,
+    SAMPLES,
+    arguments,
+    expected,
+    summary,
+)
 
 PRECISIONS = {"float32": 1e-3, "float64": 1e-9}  # and the rounding that a search can build up
 
