@@ -23,9 +23,9 @@ def generations(name, count=20, **settings):
     search = AskTell(x0=np.ones(D), spread=SPREAD, algorithm=algorithm, budget=1_001)
     search.tell(f(search.ask()))
     for t in range(count):
-        x, memo = search.ask(), search._chunk.whole_batch().memo
+        x, memo = search.ask(), search._jobs.chunk.whole_batch().memo
         search.tell(f(x))
-        yield t, x, f(x).argsort(), search._chunk.state.inner, memo
+        yield t, x, f(x).argsort(), search._jobs.chunk.state.inner, memo
 
 
 def agree(state, mean, sigma):

@@ -127,7 +127,9 @@ def test_a_released_queue_and_a_released_fit_go_on(tmp_path):
     assert len(searches.told(search, f=searches.bowl)) == 35
     assert search.result().fun == pytest.approx(1.5**2, abs=0.01)  # one coordinate is fixed
     r = searches.fitted(shutil.copy(SAMPLES / "resume-3.npz", tmp_path), 60)
-    assert r.nfev == 60 and np.allclose(r.residuals, [0, -1.5, 0, 0], atol=1e-4)
+    assert r.nfev == 60 and np.array_equal(r.residuals, r.x - 1)
+    further = searches.fitted(tmp_path / "resume-3.npz", 200)
+    np.testing.assert_allclose(further.residuals, [0, -1.5, 0, 0], atol=1e-4)
 
 
 def test_a_released_study_and_tuning_compute_only_what_has_changed(tmp_path, monkeypatch):

@@ -19,7 +19,7 @@ import jaxmh
 from jaxmh.core.fast import form, loops
 from jaxmh.runtime import chunks
 from tests.released.searches import BOUNDS, OPTIONS, ending, history, told, valley
-from tests.released.test_results import RELEASED, assert_same, file_of
+from tests.released.test_results import RELEASED, assert_ends, assert_same, file_of
 
 NAMES = jaxmh.algorithms.names()
 # Between them, these use nearly all the wide operations. The others are among the slow tests.
@@ -80,7 +80,7 @@ def test_the_wide_form_keeps_the_guarantees(name, wide):
 @pytest.mark.parametrize("name", RELEASED)
 @pytest.mark.thorough
 def test_a_file_of_the_blocked_form_has_the_same_ending_in_the_wide_one(name, wide):
-    assert_same(ending(file_of(name)), RELEASED[name]["float64"]["ending"], name=name)
+    assert_ends(name, ending(file_of(name)), RELEASED[name]["float64"]["ending"])
 
 
 @pytest.mark.parametrize("name", ["jso", "cma-es"])

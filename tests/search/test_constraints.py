@@ -130,7 +130,7 @@ def test_a_vectorized_black_box_and_ask_tell_are_one_search(tmp_path):
     search = AskTell(BOX, **options)
     while not search.done:
         x = search.ask()
-        if not search._chunk.is_first:
+        if not search._jobs.chunk.is_first:
             with pytest.raises(ValueError, match="changed their shape"):
                 search.tell(x.sum(axis=1), constraints=x)
         search.tell(x.sum(axis=1), constraints=disc(x.T), equalities=np.diff(x))
