@@ -25,7 +25,7 @@ class Traits(NamedTuple):
             number of options, and its number of entries.
         log_steps: The first coordinate and the size of each discrete variable on a log scale.
         binary: Whether every coordinate has two values.
-        residuals: In a fit, the number of residuals. A black box has 1 until its first batch.
+        residuals: In a fit, the number of residuals. A black box has 1 until it gives any.
     """
 
     dim: int

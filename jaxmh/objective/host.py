@@ -33,7 +33,8 @@ class HostObjective:
     """A black box. Its values have the user's own sign.
 
     Attributes:
-        counts: Its constraints, which only the first batch can show.
+        counts: Its constraints, which only the first batch can show, and the length of any vector,
+            which is 1 until a value shows it.
         known: In a wholly discrete space with no noise, the value of each point so far.
     """
 
@@ -65,9 +66,10 @@ class HostObjective:
         """
         values = self.called if self.known is None else self._remembered
         for value in values(points, deadline, least):
-            if is_first and not self._has_numbers:
+            if not self._has_numbers:
                 both = itertools.zip_longest(self.counts, counts_of(value), fillvalue=0)
-                self.counts = tuple(map(max, both))
+                shown = tuple(map(max, both))
+                self.counts = shown if is_first else self.counts[:2] + shown[2:]
                 self._has_numbers = jax.tree.leaves(value)[0] < math.inf
             is_plain = self.counts == UNCONSTRAINED and isinstance(value, float)
             yield value if is_plain else fitting(value, self.counts)

@@ -93,6 +93,8 @@ def fitting(value: Value, counts: Counts) -> Value:
     if (own := counts_of(value)) == counts:
         return value
     fun = value.fun if isinstance(value, AnyOutcome) else value
+    if not fun < math.inf and own[2:] == (1,):  # it failed before any value showed the length
+        return fitting(without_vector(value), counts)
     if not fun < math.inf and isinstance(value, Outcome) and own == counts[:2]:
         return assembled(*value, np.full(counts[2], np.nan))
     if not fun < math.inf and own in (UNCONSTRAINED, (0, 0, *counts[2:])):
@@ -100,8 +102,7 @@ def fitting(value: Value, counts: Counts) -> Value:
     if own[2:] and own[2:] != counts[2:]:
         raise ValueError(
             f"the number of residuals changed from {sum(counts[2:])} to {own[2]}. Give every point "
-            "the same number. For a point that fails, give that many NaN, since a bare NaN does "
-            "not show how many there are."
+            "the same number, or NaN for one that fails."
         )
     raise ValueError(
         "the constraints changed their shape: there were {} inequalities and {} equalities, and "

@@ -229,6 +229,11 @@ def _zeros(shapes: Any) -> Any:
     return jax.tree.map(zeros, shapes)
 
 
+def _repeated(array: np.ndarray, like: Any) -> np.ndarray:
+    gaps = [(0, new - old) for old, new in zip(array.shape, like.shape, strict=True)]
+    return array if array.shape == like.shape else np.pad(array, gaps, mode="edge")
+
+
 class Chunk:
     """Runs under one `vmap` that wait for the values of a batch. A step makes a new chunk.
 
@@ -327,6 +332,11 @@ class Chunk:
         if self.is_first:
             programs = programs.with_counts(counts)
             chunk = Chunk(programs, state=None, batch=self.batch)
+        elif counts[2:] > programs.task.counts[2:]:
+            # Every earlier point failed, so the state's vectors of length 1 hold nothing yet.
+            programs = programs.with_counts(counts)
+            state = jax.tree.map(_repeated, self.state, programs.states)
+            chunk = Chunk(programs, self.phase, state=state).with_batch(self.whole_batch())
         if len(values) < len(self.points):
             chunk = chunk.with_batch(chunk.whole_batch().replace(live=np.int32(len(values))))
         like = programs.outcome_of(self.batch) if self.is_first else programs.outcome

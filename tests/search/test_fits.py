@@ -1,5 +1,6 @@
 """`least_squares`, against NIST's certified values, closed forms and SciPy."""
 
+import itertools
 import pickle
 
 import jax
@@ -203,3 +204,17 @@ def test_a_fit_in_a_study(tmp_path):
 def test_mistakes_are_named(f, options, words):
     with pytest.raises((TypeError, ValueError), match=words):
         least_squares(f, BOX, **options)
+
+
+@pytest.mark.parametrize("failures", [1, 20])
+def test_a_black_box_may_fail_before_it_shows_how_many_residuals_it_has(failures, tmp_path):
+    calls = itertools.count()
+
+    def line(p):
+        return np.nan if next(calls) < failures else p[0] + p[1] * np.arange(3) - [1, 3, 5]
+
+    options = {"budget": 100, "runs": 2, "log": tmp_path / "log.csv", "resume": tmp_path / "fit"}
+    r = least_squares(blackbox(line), [(-5, 5)] * 2, absolute_sigma=True, **options)
+    np.testing.assert_allclose(r.x, [[1, 2]] * 2, atol=1e-6)
+    np.testing.assert_allclose(r.standard_error, np.sqrt([[5 / 6, 1 / 2]] * 2), rtol=1e-6)
+    assert r.nonfinite.sum() == failures
