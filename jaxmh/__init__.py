@@ -1,8 +1,11 @@
 """Metaheuristic optimizers as pure JAX state transitions."""
 
 from jaxmh import algorithms, problems, testing
+from jaxmh.api.answers import Optima
 from jaxmh.api.ask_tell import AskTell
+from jaxmh.api.front import Front
 from jaxmh.api.least_squares import least_squares
+from jaxmh.api.many import optima, pareto
 from jaxmh.api.minimize import maximize, minimize
 from jaxmh.api.pure import Search
 from jaxmh.core.outcome import Outcome
@@ -19,7 +22,9 @@ __all__ = [
     "AskTell",
     "Box",
     "Choice",
+    "Front",
     "Integer",
+    "Optima",
     "Outcome",
     "Permutation",
     "Real",
@@ -32,6 +37,8 @@ __all__ = [
     "maximize",
     "minimize",
     "noisy",
+    "optima",
+    "pareto",
     "problems",
     "testing",
 ]

@@ -16,6 +16,8 @@ from jaxmh.algorithms.evolution.shade.nl_shade_rsp import NLSHADERSP
 from jaxmh.algorithms.evolution.shade.plain import JADE, SHADE
 from jaxmh.algorithms.evolution.shade.rdex import RDEx
 from jaxmh.algorithms.evolution.shade.s_lshade_dp import SLSHADEDP
+from jaxmh.algorithms.fronts.maximin import Maximin
+from jaxmh.algorithms.fronts.nsga import NSGA2, NSGA3
 from jaxmh.algorithms.local.bfgs import BFGS
 from jaxmh.algorithms.local.nelder_mead import NelderMead
 from jaxmh.algorithms.local.sa import SA
@@ -78,6 +80,8 @@ __all__ = [
     "MPPI",
     "NLSHADELBC",
     "NLSHADERSP",
+    "NSGA2",
+    "NSGA3",
     "PGPE",
     "POA",
     "PSO",
@@ -97,6 +101,7 @@ __all__ = [
     "Auto",
     "Capabilities",
     "Cuckoo",
+    "Maximin",
     "NelderMead",
     "OpenES",
     "Population",

@@ -9,11 +9,13 @@ from jax import Array
 
 from jaxmh.algorithms.combinators.schedule import Entry, Schedule
 from jaxmh.algorithms.evolution.shade.jso import JSO
+from jaxmh.algorithms.fronts.maximin import Maximin
 from jaxmh.algorithms.local.annealing import Annealing
 from jaxmh.algorithms.local.bfgs import BFGS
 from jaxmh.algorithms.local.marquardt import LevenbergMarquardt
 from jaxmh.algorithms.local.neighbours import Neighbours
 from jaxmh.algorithms.moves import whole_batches
+from jaxmh.algorithms.niching.hill_valley import HillValley
 from jaxmh.algorithms.strategies.bipop import BIPOPCMAES
 from jaxmh.algorithms.strategies.cma_es import standard_population
 from jaxmh.algorithms.strategies.lm_ma_es import LMMAES
@@ -198,6 +200,8 @@ class _Extended(Wrapper):
 
 def for_black_box(algorithm: Algorithm, workers: int) -> Algorithm:
     """The default takes a black box for costly, and makes its batches multiples of `workers`."""
+    if isinstance(algorithm, Maximin | HillValley) and algorithm.batch == 1:
+        return algorithm.replace(batch=workers)
     if not isinstance(algorithm, Auto):
         inner = workers if isinstance(algorithm, Wrapper) else 1
         return algorithm._with_each(lambda part: for_black_box(part, inner))

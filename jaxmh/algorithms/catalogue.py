@@ -24,11 +24,14 @@ from jaxmh.algorithms.evolution.shade.nl_shade_rsp import NLSHADERSP
 from jaxmh.algorithms.evolution.shade.plain import JADE, SHADE
 from jaxmh.algorithms.evolution.shade.rdex import RDEx
 from jaxmh.algorithms.evolution.shade.s_lshade_dp import SLSHADEDP
+from jaxmh.algorithms.fronts.maximin import Maximin
+from jaxmh.algorithms.fronts.nsga import NSGA2, NSGA3
 from jaxmh.algorithms.local.bfgs import BFGS
 from jaxmh.algorithms.local.nelder_mead import NelderMead
 from jaxmh.algorithms.local.sa import SA
 from jaxmh.algorithms.local.safiro import SAFIRO
 from jaxmh.algorithms.local.seeker import Seeker
+from jaxmh.algorithms.niching.hill_valley import HillValley
 from jaxmh.algorithms.random_search import RandomSearch
 from jaxmh.algorithms.sno.search import SNO
 from jaxmh.algorithms.strategies.bipop import BIPOPCMAES
@@ -107,13 +110,15 @@ CLASSES: dict[str, type[Algorithm]] = {
     "random-search": RandomSearch,
     "auto": Auto,
 }
-BUILT_IN = CLASSES | {"restart": Restart, "sequence": Sequence}
+FOR_FRONTS: dict[str, type[Algorithm]] = {"maximin": Maximin, "nsga2": NSGA2, "nsga3": NSGA3}
+NAMED = CLASSES | FOR_FRONTS | {"hill-valley": HillValley}
+BUILT_IN = NAMED | {"restart": Restart, "sequence": Sequence}
 # Those whose steps are tested to have a derivative that agrees with finite differences.
 DIFFERENTIABLE = ("mppi", "cem", "icem", "open-es", "pgpe", "snes", "sep-cma-es", "pso", "de")
 
 
 def names() -> list[str]:
-    """The name of every algorithm."""
+    """The name of every algorithm that finds one answer."""
     return list(CLASSES)
 
 
@@ -124,7 +129,8 @@ def get(name: str, /, **settings: Any) -> Algorithm:
         >>> get("spy", population=60)
         Spy(population=60, top_share=0.0, middle_end=0.9, swing=1.0)
     """
-    return CLASSES[look_up("algorithm", name, CLASSES)](**settings)
+    name = {"nsgaii": "nsga2", "nsgaiii": "nsga3"}.get(re.sub("[-_]", "", str(name).lower()), name)
+    return NAMED[look_up("algorithm", name, NAMED)](**settings)
 
 
 def as_algorithm(algorithm: Any) -> Algorithm:
@@ -152,6 +158,6 @@ def is_built_in(setting: Any) -> bool:
 
 def facts(name: str) -> dict[str, str]:
     """The summary, and the "Source", "Standing" and "Bias" paragraphs, of its docstring."""
-    paragraphs = [" ".join(p.split()) for p in (inspect.getdoc(CLASSES[name]) or "").split("\n\n")]
+    paragraphs = [" ".join(p.split()) for p in (inspect.getdoc(NAMED[name]) or "").split("\n\n")]
     labelled = (re.fullmatch("(Source|Standing|Bias): (.*)", p) for p in paragraphs)
     return {"Summary": paragraphs[0]} | {match[1]: match[2] for match in labelled if match}

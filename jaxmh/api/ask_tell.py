@@ -1,26 +1,28 @@
 """A search for someone who evaluates the points themselves."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxmh.api.results import answers_of
 from jaxmh.core.algorithm import Algorithm
 from jaxmh.core.checks import whole_number
 from jaxmh.core.outcome import EQUALITY_TOLERANCE, Outcome
 from jaxmh.core.random import key_data
 from jaxmh.objective.blackbox import blackbox
 from jaxmh.objective.definition import unwrap
+from jaxmh.objective.objectives import Reader
 from jaxmh.objective.values import as_rows
 from jaxmh.runtime.devices import on_host
 from jaxmh.runtime.jobs import Batches, Queue, Told
 from jaxmh.runtime.stepped import Chunk, StepPrograms
 from jaxmh.search.decoding import result_on_device
-from jaxmh.search.options import CHECKPOINTS, Options
+from jaxmh.search.options import ARCHIVE, CHECKPOINTS, Options
 from jaxmh.search.precision import check_equalities
-from jaxmh.search.result import Result
 from jaxmh.search.task import make_task
 from jaxmh.space.matching import matched, read_points
 from jaxmh.space.space import Space
@@ -34,7 +36,9 @@ def _the_user(x: Any) -> None:
 class AskTell:
     """The search of `minimize`'s first run, with you as the objective. It works in float64.
 
-    Its arguments mean what they do in `minimize`. `noisy` is as for a `blackbox`.
+    Its arguments mean what they do in `minimize`. `noisy` is as for a `blackbox`. With
+    `objectives`, their number or their names, it is the search of `pareto`. With `optima=True` or
+    `within`, it is that of `optima`.
 
     Example:
         >>> search = AskTell([(-5, 5)] * 2, algorithm="de", budget=500)
@@ -55,7 +59,7 @@ class AskTell:
         seed: Any = 0,
         x0: Any = None,
         target: float | None = None,
-        maximize: bool = False,
+        maximize: Any = False,
         checkpoints: Any = CHECKPOINTS,
         keep_population: bool = False,
         keep_trajectory: bool = False,
@@ -67,9 +71,18 @@ class AskTell:
         tol: float | None = None,
         patience: int | None = None,
         noisy: bool = False,
+        objectives: int | Sequence[str] | None = None,
+        archive: int = ARCHIVE,
+        optima: bool = False,
+        within: float | None = None,
     ) -> None:
-        options = Options.of(locals(), "self", "noisy")
-        task = make_task(unwrap(blackbox(_the_user, noisy=noisy), maximize=maximize), options)
+        options = Options.of(locals(), "self", "noisy", "objectives", "optima", "within")
+        reader = None if objectives is None else Reader(maximize, objectives)
+        options, self._goals = options.replace(is_front=reader is not None), reader and reader.goals
+        options = options.for_optima(within) if optima or within is not None else options
+        task = make_task(
+            unwrap(blackbox(_the_user, noisy=noisy), maximize=maximize, reader=reader), options
+        )
         self._jobs: Batches | Queue = Batches(
             Chunk.first(StepPrograms(task), key_data(seed), np.int32(0))
         )
@@ -106,7 +119,8 @@ class AskTell:
         """Give the value of each point; NaN for one that failed.
 
         Args:
-            values: A number or an `Outcome` for each point.
+            values: A number or an `Outcome` for each point. Several objectives come as a row or a
+                dict for each point, or as a dict of columns.
             points: Which points, in any order, as `ask` gives them or as a list. They need not have
                 been asked for, and then count toward the budget too. By default they are all that
                 are out, in the order in which they were asked for.
@@ -118,6 +132,8 @@ class AskTell:
             raise ValueError("tell() needs the points of an ask() before it, or points=")
         if constraints is not None or equalities is not None:
             values = Outcome(values, constraints, equalities)
+        if (goals := self._goals) is not None:
+            values = Reader(goals.maximize, goals.names or len(goals.maximize)).rows(values)
         x, places = out, list[int | None](range(len(out)))
         if points is not None:
             x = read_points(self._space, points)
@@ -139,24 +155,29 @@ class AskTell:
             self._jobs = self._jobs.extended(budget)
 
     @on_host()
-    def result(self) -> Result:
-        """What the search has found so far."""
+    def result(self) -> Any:
+        """What the search has found so far: a `Result`, a `Front` or `Optima`."""
         if (chunk := self._jobs.so_far()) is None:
             raise ValueError("there is no result before the first tell()")
         task, tally = chunk.programs.task, chunk.state.tally
         if self.done and task.traits.equalities and task.tolerance is None:
             check_equalities(jax.tree.map(lambda a: np.asarray(a)[None], tally.constrained))
-        return result_on_device(task, chunk.result())
+        raw = chunk.result()
+        return (
+            result_on_device(task, raw)
+            if raw.answers is None
+            else answers_of(task, raw, self._goals)
+        )
 
     @on_host()
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the search to a file, with no pickle. It may be between an `ask` and its `tell`."""
-        saved.write(Path(path), self._jobs)
+        saved.write(Path(path), self._jobs, self._goals)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_chunk" in state:  # an earlier version pickled it
             state = {"_jobs": saved.of_earlier_version(state["_chunk"], state["_asked"])}
-        vars(self).update(state)
+        vars(self).update({"_goals": None} | state)
 
     @classmethod
     @on_host()
@@ -173,5 +194,5 @@ class AskTell:
                 and shapes, or the variables themselves.
         """
         self = cls.__new__(cls)
-        self._jobs = saved.read(Path(path), algorithm, like)
+        self._jobs, self._goals = saved.read(Path(path), algorithm, like)
         return self

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxmh.core.checks import positive_number
 from jaxmh.core.outcome import counts_of
+from jaxmh.objective.objectives import Reader
 from jaxmh.objective.values import shows_constraints
 from jaxmh.runtime.devices import as_called
 from jaxmh.runtime.group import Group, Hook, Row
@@ -108,8 +109,8 @@ class Log(Hook):
 
     is_joint = wants_rows = needs_every_row = True
 
-    def __init__(self, path: Any, task: Task) -> None:
-        self.file = LogFile(path, task.space)
+    def __init__(self, path: Any, task: Task, reader: Reader | None) -> None:
+        self.file, self._reader = LogFile(path, task.space, reader), reader
         self._counts = task.counts[:2] if task.traits.constrained else None
         self._waiting: list[Any] = []  # failures, until a point shows which constraints there are
 
@@ -117,11 +118,12 @@ class Log(Hook):
         for row in rows:
             self._waiting.append((row.run + 1, row.number, row.x, row.value))
             if self._counts is None and shows_constraints(row.value):
-                self._counts = counts_of(row.value)
+                self._counts = counts_of(row.value)[:2]
         self._flush()
 
     def _flush(self) -> None:
-        if self._counts is not None and self._waiting:
+        has_names = self._reader is None or self._reader.goals is not None
+        if self._counts is not None and self._waiting and has_names:
             rows, self._waiting = self._waiting, []
             self.file.add(rows, self._counts)
 
@@ -142,19 +144,26 @@ class Float32Check(Hook):
     wants_rows = True
 
     def __init__(self) -> None:
-        self._first: list[float] = []
+        self._first: list[Any] = []
         self._best: list[float] = []
+        self._has_front = False
 
     def see(self, rows: Iterator[Row]) -> None:
-        self._first += (getattr(r.value, "fun", r.value) for r in itertools.islice(rows, 200))
+        self._first += (row.value for row in itertools.islice(rows, 200))
         self.wants_rows = len(self._first) < 200
 
     def end(self, group: Group, is_whole: bool) -> None:
+        self._has_front = group.task.traits.objectives > 0
         self._best += list(group.task.sign * group.result().fun) if is_whole else []
 
     def close(self, is_whole: bool) -> None:
-        if is_whole:
-            precision.check_values(self._first, self._best)
+        if is_whole and self._has_front:
+            for column in np.transpose([value.vector for value in self._first]):
+                precision.check_values(column, [])
+        elif is_whole:
+            precision.check_values(
+                [getattr(value, "fun", value) for value in self._first], self._best
+            )
 
 
 class EqualityCheck(Hook):

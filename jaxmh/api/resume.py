@@ -15,6 +15,7 @@ from jaxmh.objective.traced import TracedObjective
 from jaxmh.objective.values import as_row, value_at, without_vector
 from jaxmh.runtime.devices import as_called
 from jaxmh.runtime.group import Group, Hook, Row
+from jaxmh.search.task import Task
 from jaxmh.storage.resume import Probes, ResumeFile
 
 _PROBES = {HostObjective: 2, TracedObjective: 16}  # beside the best point
@@ -62,16 +63,20 @@ class Resume(Hook):
                 "shows whether that is still the same."
             )
         best = as_row(value_at(tally.outcome, 0, task.sign), self._file.counts[:2])
-        probes = Probes(tally.best.x[:1], best[None], np.zeros(1, int), tally.best_at[:1])
-        if self._probes is not None:
+        probes: Any = Probes(tally.best.x[:1], best[None], np.zeros(1, int), tally.best_at[:1])
+        if task.traits.objectives and (probes := self._probes) is None:
+            return None
+        if self._probes is not None and not task.traits.objectives:
             probes = jax.tree.map(lambda *a: np.concatenate(a), probes, self._probes)
         if isinstance(objective, HostObjective):
             with as_called():
-                values = list(map(without_vector, objective.called(probes.x)))
+                values = list(objective.called(probes.x))
         else:
-            made = jax.vmap(objective.outcome)(probes.x, state.seed[probes.run], probes.key_index)
+            made = jax.vmap(objective.evaluated)(probes.x, state.seed[probes.run], probes.key_index)
             values = [value_at(jax.device_get(made), n, task.sign) for n in range(len(probes.x))]
-        if not _agree(values, probes.values, task.space.dtype):
+        if not _agree(
+            [_compared(value, task) for value in values], probes.values, task.space.dtype
+        ):
             raise self._file.stranger("objective, constraints or args")
 
     def see(self, rows: Iterator[Row]) -> None:
@@ -90,7 +95,8 @@ class Resume(Hook):
         probes, known = self._probes, getattr(self._objective, "known", None)
         if self._rows:
             each = (
-                (r.x, as_row(r.value, counts[:2]), r.run, np.int32(r.key_index)) for r in self._rows
+                (r.x, _compared(r.value, group.task), r.run, np.int32(r.key_index))
+                for r in self._rows
             )
             probes = Probes(*map(np.array, zip(*each, strict=True)))
         self._file.write(
@@ -106,9 +112,13 @@ class Resume(Hook):
             self._next_save = began + 10 * (time.monotonic() - began)
 
 
-def _agree(values: list[Any], then: np.ndarray, dtype: np.dtype) -> bool:
+def _compared(value: Any, task: Task) -> np.ndarray:
+    """Its numbers. Residuals are left out, since their sum stands for them."""
+    return np.hstack(jax.tree.leaves(value if task.traits.objectives else without_vector(value)))
+
+
+def _agree(rows: list[np.ndarray], then: np.ndarray, dtype: np.dtype) -> bool:
     """Up to rounding, and to a tiny share of the gaps between the values, which ignore offsets."""
-    rows = [np.hstack(jax.tree.leaves(value)) for value in values]
     # A bare failure has no constraints to compare.
     rows = [np.resize(row, then.shape[1]) if np.isnan(row).all() else row for row in rows]
     if any(row.shape != then.shape[1:] for row in rows):

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from jaxmh.api import hooks as own
+from jaxmh.api.results import answers_of, without_gradient
 from jaxmh.api.resume import Resume
 from jaxmh.core import memory
 from jaxmh.core.algorithm import Algorithm
@@ -22,6 +23,7 @@ from jaxmh.derivatives.covariance import fit_of
 from jaxmh.derivatives.gradients import differentiable
 from jaxmh.objective.definition import Definition, unwrap
 from jaxmh.objective.host import HostObjective
+from jaxmh.objective.objectives import Reader
 from jaxmh.objective.suite import SuiteObjective
 from jaxmh.objective.traced import TracedObjective, jacobian_mode, trace
 from jaxmh.runtime import compiled, driver, mesh
@@ -56,6 +58,7 @@ def definition_of(f: Any, options: Options) -> Definition:
         options.maximize,
         like,
         options.is_fit,
+        Reader(options.maximize) if options.is_front else None,
     )
 
 
@@ -113,6 +116,8 @@ def _solve(
 
     def decode(raw: RawResult) -> Result:
         raw = raw if options.runs is not None else jax.tree.map(lambda a: a[0, ...], raw)
+        if raw.answers is not None:
+            return answers_of(task, raw, definition.reader and definition.reader.goals)
         result = result_on_device(task, raw, _gradient(task, objective, raw))
         return _with_fit(result, task, objective, raw, options, functools.cache)
 
@@ -124,7 +129,11 @@ def _solve(
             if objective is None:
                 objective = HostObjective(definition, task.space, int(task.budget))
                 closing.callback(objective.close)
-            chosen = [collector, *_hooks(task, objective, options, file, began, decode), *hooks]
+            chosen = [
+                collector,
+                *_hooks(task, objective, definition, options, file, began, decode),
+                *hooks,
+            ]
             for hook in chosen:
                 closing.callback(lambda each: each.close(is_whole), hook)
             if options.progress:
@@ -137,7 +146,7 @@ def _solve(
             is_whole = True
     except BaseException as error:
         raw = collector.result()
-        vars(error)["partial_result"] = raw and decode(raw)
+        vars(error)["partial_result"] = None if raw is None else decode(raw)
         if raw is not None:
             error.add_note("jaxmh: the best point so far is in this exception's .partial_result")
         raise
@@ -152,14 +161,20 @@ def _shared(f: Any, problems: list[Any], task: Task) -> SuiteObjective | None:
 
 
 def _hooks(
-    task: Task, objective: Any, options: Options, file: ResumeFile | None, began: float, decode: Any
+    task: Task,
+    objective: Any,
+    definition: Definition,
+    options: Options,
+    file: ResumeFile | None,
+    began: float,
+    decode: Any,
 ) -> list[Hook]:
     """In the order in which they act."""
     if file and options.log and file.path.resolve() == Path(options.log).resolve():
         raise ValueError("resume and log must be two different files")
     clock = None if options.max_time is None else own.TimeLimit(options.max_time, began)
     callback = None if options.callback is None else own.Callback(options.callback, decode)
-    log = None if options.log is None else own.Log(options.log, task)
+    log = None if options.log is None else own.Log(options.log, task, definition.reader)
     resume = None if file is None else Resume(file, objective, clock, log)
     checks: list[Hook] = [own.Float32Check()] if task.space.dtype == np.float32 else []
     checks += [own.EqualityCheck()] if task.tolerance is None else []
@@ -190,6 +205,9 @@ def _staged(
         )
     else:
         raw = compiled.whole(task, objective, key, runs)
+    if raw.answers is not None:
+        raw = without_gradient(raw, list(filter(is_traced, jax.tree.leaves((task, objective)))))
+        return answers_of(task, raw, definition.reader and definition.reader.goals)
     distance = compiled.jit_for(convergence.distance_left, objective.jaxpr)
     convergence.warn_unless_converged(task, objective, raw, distance)
     gradient = _gradient(task, objective, raw)

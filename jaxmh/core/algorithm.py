@@ -99,7 +99,7 @@ class _RunFields(NamedTuple):
     best: Population
 
 
-_MORE = "grid", "region", "outcome", "tolerance", "residuals", "pending"
+_MORE = "grid", "region", "outcome", "tolerance", "residuals", "pending", "objectives"
 
 
 @jax.tree_util.register_pytree_node_class
@@ -125,6 +125,8 @@ class Run(_RunFields):
         residuals: In `init` and `update` of a fit, those of each row that was just evaluated.
         pending: If results may come in any order, the points that are being evaluated, from the
             latest; then rows of NaN.
+        objectives: In `init` and `update` of the search for a front, those of each row that was
+            just evaluated, all to be minimised. Its value is then 0 if it is feasible and finite.
     """
 
     traits: Traits
@@ -134,6 +136,7 @@ class Run(_RunFields):
     tolerance: Any
     residuals: Array | None
     pending: Array | None
+    objectives: Array | None
 
     def __new__(
         cls,
@@ -151,11 +154,12 @@ class Run(_RunFields):
         tolerance: Any = None,
         residuals: Array | None = None,
         pending: Array | None = None,
+        objectives: Array | None = None,
     ) -> Self:
         self = super().__new__(cls, lower, upper, budget, spent, iteration, best)
         self.traits, self.grid, self.region = traits or Traits(np.size(lower)), grid, region
         self.outcome, self.tolerance = outcome, tolerance
-        self.residuals, self.pending = residuals, pending
+        self.residuals, self.pending, self.objectives = residuals, pending, objectives
         return self
 
     @classmethod
@@ -210,8 +214,8 @@ class Run(_RunFields):
 
     def with_rows(self, pick: Callable[[Array], Array]) -> Self:
         """The run for an algorithm that proposed only `pick(rows)` of the last batch."""
-        outcome, residuals = jax.tree.map(pick, (self.outcome, self.residuals))
-        return self._replace(outcome=outcome, residuals=residuals)
+        rows = {name: getattr(self, name) for name in ("outcome", "residuals", "objectives")}
+        return self._replace(**jax.tree.map(pick, rows))
 
     def sample(self, rng: Random, rows: int) -> Array:
         """Points drawn uniformly in the box."""

@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
+# The periods by which a periodic coordinate reaches past each end, so that the ends are no bounds.
+OVERLAP = 0.27
+
 
 class Traits(NamedTuple):
     """What kind of problem a search has. These are plain Python values, so `if` may test them.
@@ -26,6 +29,8 @@ class Traits(NamedTuple):
         log_steps: The first coordinate and the size of each discrete variable on a log scale.
         binary: Whether every coordinate has two values.
         residuals: In a fit, the number of residuals. A black box has 1 until it gives any.
+        objectives: Likewise, in the search for a front, the number of objectives.
+        periodic: The first coordinate and the size of each periodic variable.
     """
 
     dim: int
@@ -43,6 +48,8 @@ class Traits(NamedTuple):
     log_steps: tuple[tuple[int, int], ...] = ()
     binary: bool = False
     residuals: int = 0
+    objectives: int = 0
+    periodic: tuple[tuple[int, int], ...] = ()
 
     @property
     def variables(self) -> int:
@@ -67,6 +74,7 @@ class Capabilities(NamedTuple):
             capabilities.
         any_order: `update` takes any points, in place of those that were proposed, and `propose`
             may be called again first. So `AskTell` need not wait for whole batches.
+        objectives: It reads `run.objectives`, and so can search for a front.
     """
 
     open_boxes: bool = False
@@ -74,6 +82,7 @@ class Capabilities(NamedTuple):
     recommends: bool = False
     staged: bool = False
     any_order: bool = False
+    objectives: bool = False
 
 
 class InitialRegion(NamedTuple):

@@ -1,11 +1,13 @@
 """The one place where the forms of an objective are told apart."""
 
+import functools
 from typing import Any, NamedTuple
 
 from jaxmh.core.problem import Problem
 from jaxmh.objective.blackbox import Blackbox
 from jaxmh.objective.constraints import constrained
 from jaxmh.objective.noise import Noisy
+from jaxmh.objective.objectives import Reader
 from jaxmh.objective.residuals import SumOfSquares
 
 
@@ -21,6 +23,7 @@ class Definition(NamedTuple):
         noisy: Whether the user marked it as noisy.
         common: Whether the points of a batch share one key.
         is_fit: Whether it is a sum of squares, which gives its residuals too.
+        reader: If it has several objectives, what reads them.
     """
 
     function: Any
@@ -32,6 +35,13 @@ class Definition(NamedTuple):
     noisy: bool
     common: bool
     is_fit: bool
+    reader: Reader | None
+
+    @property
+    def objectives(self) -> int:
+        """How many there are in a front: 1 until that is known, and 0 if it has no front."""
+        goals = self.reader and self.reader.goals
+        return len(goals.maximize) if goals else int(self.reader is not None)
 
 
 def unwrap(
@@ -42,6 +52,7 @@ def unwrap(
     maximize: bool = False,
     like: Any = None,
     is_fit: bool = False,
+    reader: Reader | None = None,
 ) -> Definition:
     """What the user's arguments say of the objective. `like` has the variables in their order."""
     if not callable(f):
@@ -60,14 +71,21 @@ def unwrap(
         )
     if is_fit:
         function = SumOfSquares(function, box is not None, bool(box and box.vectorized))
+    if reader and box and box.vectorized:
+        function = functools.partial(_each_row, reader, function)
     return Definition(
         constrained(function, like, own, (constraints, equalities)),
         args if type(args) is tuple else (args,),  # as in SciPy
-        sign=-1 if maximize else 1,
+        sign=-1 if not reader and maximize else 1,
         blackbox=box,
         problem=problem,
         takes_key=bool(marked or (problem and problem.noisy and not box)),
         noisy=bool(marked or (box and box.noisy)),
         common=bool(marked and marked.common),
         is_fit=is_fit,
+        reader=reader,
     )
+
+
+def _each_row(reader: Reader, function: Any, *arguments: Any) -> list[Any]:
+    return reader.rows(function(*arguments))

@@ -44,7 +44,8 @@ class HostObjective:
         self._function, self._args = definition.function, definition.args
         self._nones_left: float = min(budget, _MOST_NONES)
         self.counts: Counts
-        self._has_numbers, self.counts = False, (0, 0, 1) if definition.is_fit else UNCONSTRAINED
+        self._reader, has_vector = definition.reader, definition.is_fit or definition.reader
+        self._has_numbers, self.counts = False, (0, 0, 1) if has_vector else UNCONSTRAINED
         self.workers, self._under_way = self._box.workers, dict[bytes, Future[Any]]()
         self._workers = Workers(self._box.workers, self._box.noisy) if self.workers > 1 else None
         is_discrete = space.grid is not None and np.all(
@@ -98,6 +99,7 @@ class HostObjective:
         self._nones_left = self._nones_left - 1 if value is None else math.inf
         if self._nones_left == 0:
             raise TypeError(f"the objective gives only None; does it lack a return? {ADVICE}")
+        value = value if self._reader is None else self._reader.outcome(value)
         return value if isinstance(value, float) else as_value(value, "the objective")
 
     def _remembered(self, points: np.ndarray, deadline: float, least: int) -> Iterator[Value]:

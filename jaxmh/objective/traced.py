@@ -31,6 +31,7 @@ from jaxmh.objective.constraints import Constrained, as_vector
 from jaxmh.objective.definition import Definition
 from jaxmh.objective.overflow import check_integers
 from jaxmh.objective.repair import Repair
+from jaxmh.objective.values import SEVERAL
 from jaxmh.space.space import Space
 
 
@@ -112,7 +113,9 @@ def trace(definition: Definition, space: Space) -> TracedObjective:
     limits, is_random = objective, definition.takes_key
     if isinstance(f, Constrained):
         # The function is left out where it can be, as it may be costly or have no derivative.
-        alone = _traced(definition._replace(function=f.alone(), takes_key=False), space)
+        alone = _traced(
+            definition._replace(function=f.alone(), takes_key=False, reader=None), space
+        )
         limits, is_random = (
             (alone, False) if alone.counts == limits.counts[:2] else (limits, is_random)
         )
@@ -163,6 +166,7 @@ def _traced(
         point, args = convert((point, args))
         key = [Random(seed, OBJECTIVE).fork(index).key()] if definition.takes_key else []
         value = f.outcome(point, key, args) if isinstance(f, Constrained) else f(point, *key, *args)
+        value = value if definition.reader is None else definition.reader.outcome(value)
         (fun, *limits), vector = apart(value if isinstance(value, AnyOutcome) else Outcome(value))
         fun, limits = _one_number(fun).astype(x.dtype), [as_vector(part, jnp) for part in limits]
         parts = [fun if definition.sign > 0 else -fun, *limits * any(map(len, limits)), vector]
@@ -204,13 +208,14 @@ _UNTRACEABLE = (
 
 def _one_number(value: Any) -> Array:
     if not _is_array(value):
-        raise TypeError(f"the objective must return one number, not a {type(value).__name__}")
+        raise TypeError(
+            f"the objective must return one number, not a {type(value).__name__}. {SEVERAL}"
+        )
     value = jnp.asarray(real_array(value) if isinstance(value, numbers.Real) else value)
     if value.size != 1:
         raise ValueError(
             f"the objective must return one number, but it returned a vector of shape "
-            f"{value.shape}. It is given one point at a time; sum or average the entries, "
-            "or if they are residuals, use least_squares."
+            f"{value.shape}. It is given one point at a time. {SEVERAL}"
         )
     if jnp.iscomplexobj(value):
         raise TypeError("the objective must return a real number, not a complex one")

@@ -21,6 +21,7 @@ from jaxmh.objective.constraints import as_vector
 
 Value = float | AnyOutcome  # of one point, with the user's own sign
 ADVICE = "For a failure, give NaN."
+SEVERAL = "For several objectives use pareto, and for residuals, least_squares."
 
 
 def as_values(values: Any, count: int, source: str) -> np.ndarray:
@@ -30,9 +31,13 @@ def as_values(values: Any, count: int, source: str) -> np.ndarray:
         array = real_array(values)
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(f"{source} must give {wanted}, not {values!r}. {ADVICE}") from error
+        raise kind(
+            f"{source} must give {wanted}, not {values!r}. {SEVERAL if isinstance(values, dict) else ADVICE}"
+        ) from error
     if array.size != count or max(array.shape, default=1) != count:
-        raise ValueError(f"{source} must give {wanted}, not a vector of shape {array.shape}")
+        raise ValueError(
+            f"{source} must give {wanted}, not a vector of shape {array.shape}. {SEVERAL}"
+        )
     return array.ravel()
 
 
@@ -135,6 +140,6 @@ def stacked(values: Sequence[Value], like: AnyOutcome, sign: int) -> AnyOutcome:
 
 
 def value_at(outcome: AnyOutcome, row: Any, sign: int) -> Value:
-    """The reverse of `stacked`, for one row, and without any vector."""
-    fun = sign * outcome.fun[row]
-    return fun if outcome.constraints is None else Outcome(fun, *(a[row] for a in outcome[1:3]))
+    """The reverse of `stacked`, for one row."""
+    fun, parts = sign * outcome.fun[row], [a[row] for a in outcome[1:] if a is not None]
+    return assembled(fun, *parts) if parts else fun

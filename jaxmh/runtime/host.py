@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxmh.objective.host import HostObjective
 from jaxmh.objective.traced import TracedObjective
-from jaxmh.objective.values import Value, without_vector
+from jaxmh.objective.values import Value
 from jaxmh.runtime.devices import as_called
 from jaxmh.runtime.evaluator import Evaluator
 from jaxmh.runtime.group import Group, Row
@@ -115,7 +115,7 @@ def advance_blackbox(group: Group, objective: HostObjective) -> None:
     def show(n: int, count: int) -> None:
         number, x = int(chunks[n].batch.spent) + count, chunks[n].points[count - 1]
         for hook in watchers:
-            hook.see(iter([Row(group.runs[n], number, x, without_vector(values[n][-1]), 0)]))
+            hook.see(iter([Row(group.runs[n], number, x, values[n][-1], 0)]))
 
     def tell() -> None:
         told = {n: chunks[n].told_values(values[n], objective.counts) for n in going}

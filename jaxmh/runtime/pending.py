@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxmh.objective.host import HostObjective
-from jaxmh.objective.values import Value, stacked, without_vector
+from jaxmh.objective.values import Value, stacked
 from jaxmh.runtime.group import Group, Row
 from jaxmh.runtime.stepped import Chunk
 from jaxmh.search.monitors import MOST_PENDING
@@ -96,4 +96,4 @@ class Pipeline:
                 group.chunks[n] = told(chunk, x, value, place)
                 for hook in group.hooks:
                     if hook.wants_rows:
-                        hook.see(iter([Row(group.runs[n], number, x, without_vector(value), 0)]))
+                        hook.see(iter([Row(group.runs[n], number, x, value, 0)]))

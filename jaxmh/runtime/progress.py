@@ -73,7 +73,7 @@ class Progress(Hook):
 
     def after(self, group: Group) -> None:
         self._reach(group, group.joined(lambda c: c.state.tally.nfev).mean() / group.task.budget)
-        if self._note is not None:
+        if self._note is not None and not group.task.traits.objectives:
             fun, key = group.joined(lambda chunk: chunk.state.tally.best_and_key())
             self._least = np.fmin.reduce(fun[~(key > fun)], initial=self._least)
             best = group.task.sign * self._least

@@ -195,7 +195,8 @@ class Members(Monitor):
         return select(last.batch.is_search & (last.batch.live > 0), members, own)
 
     def fields(self, own: Population, view: View) -> dict[str, Any]:
-        x = select(own.fun < np.inf, own.x, jnp.full_like(own.x, np.nan))
+        keys = own.fun[..., 0] if view.run.traits.objectives else own.fun
+        x = select(keys < np.inf, own.x, jnp.full_like(own.x, np.nan))
         return {"population": Population(x, view.tally.values(own.fun))}
 
 

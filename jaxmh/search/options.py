@@ -1,13 +1,15 @@
 """The options of a search, which every call shares. `minimize` describes them."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
-from jaxmh.core.checks import unknown
+from jaxmh.algorithms.niching.hill_valley import HillValley
+from jaxmh.core.checks import is_traced, unknown
 from jaxmh.core.outcome import EQUALITY_TOLERANCE
 
-CHECKPOINTS = 50
+CHECKPOINTS, ARCHIVE, MOST_OPTIMA = 50, 1_000, 256
 NEEDING_THE_HOST = ("max_time", "callback", "resume", "log")
 
 
@@ -25,7 +27,7 @@ class Options:
     starts: Any = None
     spread: Any = None
     integrality: Any = None
-    maximize: bool = False
+    maximize: Any = False
     constraints: Any = None
     equalities: Any = None
     equality_tolerance: float = EQUALITY_TOLERANCE
@@ -44,6 +46,9 @@ class Options:
     log: Any = None
     is_fit: bool = False
     absolute_sigma: bool = False
+    is_front: bool = False
+    archive: Any = ARCHIVE
+    is_optima: bool = False
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any], *others: str) -> Self:
@@ -52,6 +57,19 @@ class Options:
         if strangers := given.keys() - cls.__dataclass_fields__:
             raise TypeError(unknown("option", min(strangers), cls.__dataclass_fields__))
         return cls(**given)
+
+    def for_optima(self, within: Any, distance: Any = None, most: Any = MOST_OPTIMA) -> Self:
+        if self.algorithm not in (None, "auto", "hill-valley"):
+            raise ValueError('the search for all the optima has one algorithm, "hill-valley"')
+        within = 1e30 if not is_traced(within) and within == math.inf else within
+        algorithm = HillValley(within=within, distance=distance, most=most)
+        return self.replace(is_optima=True, algorithm=algorithm)
+
+    def refuse(self, search: str, *names: str) -> None:
+        """These must have their defaults."""
+        for name in names:
+            if getattr(self, name) is not getattr(Options, name):
+                raise TypeError(f"{name} has no meaning in the search for {search}; leave it out")
 
     def replace(self, **options: Any) -> Self:
         return dataclasses.replace(self, **options)

@@ -31,7 +31,7 @@ class Status(enum.IntEnum):
     INVALID_BOUNDS = 9
 
 
-_MESSAGES = {
+MESSAGES = {
     Status.RUNNING: "not finished",
     Status.BUDGET: "budget spent",
     Status.TARGET: "target reached",
@@ -96,6 +96,7 @@ class RawResult(NamedTuple):
     recommended: Any = None
     diagnostics: dict[str, Array] | None = None
     linearised: Any = None  # of a fit, if its Jacobian was taken by differences
+    answers: Any = None  # the arrays of a front, or of the optima
 
 
 @dataclasses.dataclass(frozen=True)
@@ -275,12 +276,12 @@ class Result:
         if not isinstance(self.fun, Array | np.ndarray | np.generic) or is_traced(self.fun):
             return f"Result(fun={self.fun!r}, ...)"
         fun, nfev = np.asarray(self.fun), np.asarray(self.nfev)
-        endings = Counter(_MESSAGES[Status(code)] for code in np.ravel(self.status).tolist())
+        endings = Counter(MESSAGES[Status(code)] for code in np.ravel(self.status).tolist())
         lines, feasible = self._recommendation(), np.asarray(self.feasible)
         if fun.ndim == 0:
-            lines |= {"fun": f"{fun:.10g}", "x": _brief(self.x)}
+            lines |= {"fun": f"{fun:.10g}", "x": brief(self.x)}
             if self._fit is not None:
-                lines["standard_error"] = _brief(self._fitted().standard_error)
+                lines["standard_error"] = brief(self._fitted().standard_error)
             if self._feasibility is not None:
                 lines["feasible"] = "yes" if feasible else f"no, by {self.violation:.3g}"
             lines |= {"nfev": f"{nfev:,}", "status": next(iter(endings))}
@@ -289,7 +290,7 @@ class Result:
             best, middle, worst = _spread(counted, self._maximize)
             lines["fun"] = f"best {best:.6g}, median {middle:.6g}, worst {worst:.6g}"
             if fun.ndim == 1:
-                lines["best x"] = _brief(self.best.x)
+                lines["best x"] = brief(self.best.x)
             if self._feasibility is not None:
                 lines["feasible"] = f"{feasible.sum():,} of {fun.size:,} runs"
             lines["nfev"] = " to ".join(f"{n:,}" for n in sorted({nfev.min(), nfev.max()}))
@@ -306,7 +307,7 @@ class Result:
         if not np.any(np.asarray(stderr) > 0):
             return {}
         if np.ndim(fun) == 0:
-            return {"recommended.fun": f"{fun:.6g} ± {stderr:.2g}", "recommended.x": _brief(x)}
+            return {"recommended.fun": f"{fun:.6g} ± {stderr:.2g}", "recommended.x": brief(x)}
         best, middle, worst = _spread(np.asarray(fun), self._maximize)
         return {"recommended.fun": f"best {best:.6g}, median {middle:.6g}, worst {worst:.6g}"}
 
@@ -337,7 +338,7 @@ def _spread(fun: np.ndarray, maximize: bool) -> np.ndarray:
     return np.array([ordered[0], middle, ordered[-1]])
 
 
-def _brief(x: Any) -> str:
+def brief(x: Any) -> str:
     with np.printoptions(precision=5, threshold=8, edgeitems=3, linewidth=200):
         if isinstance(x, Array | np.ndarray):
             return str(np.asarray(x))

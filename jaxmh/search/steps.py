@@ -111,7 +111,8 @@ def view_of(task: Task, state: State, last: Evaluated | None = None) -> View:
         region=space.region,
         outcome=last.outcome if last and task.traits.constrained else None,
         tolerance=tally.tolerance,
-        residuals=last and last.vector,
+        residuals=last.vector if last and task.traits.residuals else None,
+        objectives=last.vector if last and task.traits.objectives else None,
         pending=state.monitors.get("pending"),
     )
     return View(tally, state.budget, run, task.resolved(), state.inner)

@@ -16,6 +16,7 @@ from jaxmh.algorithms.auto import Auto, for_black_box
 from jaxmh.algorithms.combinators.relaxed import relaxed
 from jaxmh.algorithms.combinators.sequence import with_polish
 from jaxmh.algorithms.constant import Constant
+from jaxmh.algorithms.fronts.maximin import Maximin
 from jaxmh.algorithms.wrapper import unwrapped
 from jaxmh.core import memory
 from jaxmh.core.algorithm import Algorithm
@@ -24,7 +25,7 @@ from jaxmh.core.fast.form import is_wide
 from jaxmh.core.outcome import EQUALITY_TOLERANCE, Counts
 from jaxmh.core.traits import Traits
 from jaxmh.objective.definition import Definition
-from jaxmh.search import estimate, monitors
+from jaxmh.search import answers, estimate, monitors
 from jaxmh.search.jacobian import Jacobian
 from jaxmh.search.options import Options
 from jaxmh.search.precision import check_target
@@ -57,7 +58,8 @@ class Task:
     @property
     def counts(self) -> Counts:
         limits = self.traits.inequalities, self.traits.equalities
-        return (*limits, self.traits.residuals) if self.traits.residuals else limits
+        vector = self.traits.residuals or self.traits.objectives
+        return (*limits, vector) if vector else limits
 
     def replace(self, **fields: Any) -> "Task":
         return dataclasses.replace(self, **fields)
@@ -79,7 +81,11 @@ class Task:
 
     def with_counts(self, counts: Counts) -> "Task":
         """The task with its constraints counted, which only an evaluation can do."""
-        names = "inequalities", "equalities", "residuals"
+        names = (
+            "inequalities",
+            "equalities",
+            "objectives" if self.traits.objectives else "residuals",
+        )
         counted: dict[str, Any] = dict(zip(names, counts, strict=False))
         return self.replace(traits=self.traits._replace(**counted))
 
@@ -101,16 +107,28 @@ def make_task(definition: Definition, options: Options) -> Task:
     A black box is searched in float64, and anything else in JAX's precision.
     """
     box, problem = definition.blackbox, definition.problem
+    if options.is_front:
+        options.refuse("a front", "target", "polish", "keep_trajectory")
+    if options.is_optima:
+        kept = "keep_population", "keep_trajectory", "keep_diagnostics"
+        options.refuse("all the optima", "target", "tol", "polish", "checkpoints", *kept)
+    if definition.noisy and (options.is_front or options.is_optima):
+        raise TypeError(
+            "many answers need fixed values, and this function is marked as noisy; fix its random "
+            "numbers, or average it"
+        )
     dtype = np.dtype(jnp.result_type(float) if box is None else np.float64)
     where = options.bounds, options.x0, options.starts, options.spread, options.integrality
     space, points, traits = read_space(*where, problem, dtype, python=box is not None)
     keeps = bool(options.keep_population or options.keep_trajectory)
     traits, dim = traits._replace(noisy=definition.noisy, keeps_members=keeps), space.dim
-    traits = traits._replace(residuals=int(definition.is_fit))
+    traits = traits._replace(residuals=int(definition.is_fit), objectives=definition.objectives)
     each = FITS_BUDGET_PER_DIM if definition.is_fit else BUDGET_PER_DIM
     budget = min(each * dim, 10**9) if options.budget is None else options.budget
     budget, workers = whole_number("budget", budget), 1 if box is None else box.workers
     algorithm = catalogue.as_algorithm("auto" if options.algorithm is None else options.algorithm)
+    if options.is_front:
+        algorithm = _for_a_front(algorithm)
     algorithm, polishing = algorithm if box is None else for_black_box(algorithm, workers), None
     if options.polish and box is not None:
         algorithm = with_polish(algorithm, dim, budget, workers)
@@ -152,6 +170,16 @@ def make_task(definition: Definition, options: Options) -> Task:
     return task.with_jacobian() if definition.is_fit and box is not None else task
 
 
+def _for_a_front(algorithm: Algorithm) -> Algorithm:
+    algorithm = Maximin() if type(algorithm) is Auto else algorithm
+    if not algorithm.capabilities.objectives:
+        raise ValueError(
+            f"{type(algorithm).__name__} is for one objective; for several, use one of "
+            f"{', '.join(catalogue.FOR_FRONTS)}"
+        )
+    return algorithm
+
+
 def _opens_in_any_order(default: Algorithm, traits: Traits) -> bool:
     stages = unwrapped(default).specialize(traits)
     return getattr(stages, "algorithms", [stages])[0].capabilities.any_order
@@ -176,12 +204,26 @@ def _monitors(
         chosen["target"] = monitors.Target(_array(definition.sign * target, dtype))
     if dtype == np.float32:
         check_target(definition.problem, target)
-    if (count := options.patience) is not None or options.tol is not None:
+    count, room = (
+        options.patience,
+        np.zeros(whole_number("archive", options.archive, 2, 20_000), bool),
+    )
+    if options.is_optima:
+        count = whole_number("patience", 2**31 - 1 if count is None else count)
+        chosen["optima"] = answers.Found(_array(count, np.int32))
+    elif count is not None or options.tol is not None:
         # The default algorithm's first stage takes 300 for each coordinate, and may gain nothing.
         count = whole_number("patience", min(1_000 * dim, 2**31 - 1) if count is None else count)
         if not is_traced(tol := options.tol):
-            tol = 1e-8 if tol is None else positive_number("tol", tol, or_zero=True)
-        chosen["patience"] = monitors.Patience(_array(count, np.int32), _array(tol, dtype))
+            usual = 1e-3 if options.is_front else 1e-8
+            tol = usual if tol is None else positive_number("tol", tol, or_zero=True)
+        rule = _array(count, np.int32), _array(tol, dtype)
+        if options.is_front:
+            chosen["patient front"] = answers.PatientArchive(room, *rule)
+        else:
+            chosen["patience"] = monitors.Patience(*rule)
+    elif options.is_front:
+        chosen["front"] = answers.Archive(room)
     return chosen
 
 

@@ -18,6 +18,7 @@ import numpy as np
 from jaxmh.core.checks import Hashed, is_traced
 from jaxmh.core.fast.maths import quotient
 from jaxmh.core.numbers import real_array
+from jaxmh.core.traits import OVERLAP
 
 
 class Bounds(NamedTuple):
@@ -71,13 +72,17 @@ def _require(legal: Any, value: Any, low: Any, high: Any, step: Any = 0) -> None
         raise ValueError(f"{value:.10g} is not among the values from {low:g} to {high:g}{steps}")
 
 
-def _inside(values: Any, low: Any, high: Any) -> Any:
+def _kept_inside(values: Any, low: Any, high: Any) -> Any:
     """Clipped. In float32 the nearest number to a bound may lie outside the range."""
     low, high, dtype = np.asarray(low), np.asarray(high), values.dtype
     near_low, near_high = low.astype(dtype), high.astype(dtype)
     near_low = np.where(near_low < low, np.nextafter(near_low, np.inf), near_low)
     near_high = np.where(near_high > high, np.nextafter(near_high, -np.inf), near_high)
-    return _xp(values).clip(values, near_low, np.maximum(near_low, near_high))
+    inside = _xp(values).clip(values, near_low, np.maximum(near_low, near_high))
+    if not is_traced(values):
+        return inside
+    # The gradient passes the clip, which only undoes rounding.
+    return jax.lax.stop_gradient(inside) + (values - jax.lax.stop_gradient(values))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,12 +103,8 @@ class Logarithmic(Encoding):
         return Bounds(np.log(self.low), np.log(self.high), np.zeros(self.size))
 
     def decode(self, points: Any) -> Any:
-        values = _xp(points).exp(points)
-        # The gradient passes the clip, which only undoes rounding.
-        inside = _inside(values, self.low, self.high)
-        if is_traced(points):
-            inside = jax.lax.stop_gradient(inside) + (values - jax.lax.stop_gradient(values))
-        return inside.reshape(points.shape[:-1] + self.shape)
+        values = _kept_inside(_xp(points).exp(points), self.low, self.high)
+        return values.reshape(points.shape[:-1] + self.shape)
 
     def encode(self, value: Any) -> Any:
         flat, low, high = _flat(value, self.shape), np.array(self.low), np.array(self.high)
@@ -114,6 +115,39 @@ class Logarithmic(Encoding):
 
     def derivative(self, point: Any) -> Any:
         return _xp(point).exp(point)
+
+
+@dataclasses.dataclass(frozen=True)
+class Periodic(Encoding):
+    """Reals whose coordinate goes on past each end, where it repeats the values of the other."""
+
+    shape: tuple[int, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.low)
+
+    def bounds(self) -> Bounds:
+        low, high = np.array(self.low), np.array(self.high)
+        return Bounds(low - OVERLAP * (high - low), high + OVERLAP * (high - low), 0 * low)
+
+    def decode(self, points: Any) -> Any:
+        xp, row = _xp(points), (1,) * (points.ndim - 1) + (-1,)
+        low, high = (np.reshape(end, row).astype(points.dtype) for end in (self.low, self.high))
+        turned = xp.where(points < low, points + (high - low), points)
+        values = xp.where(points > high, points - (high - low), turned)
+        return _kept_inside(values, self.low, self.high).reshape(points.shape[:-1] + self.shape)
+
+    def encode(self, value: Any) -> Any:
+        flat, low, high = _flat(value, self.shape), np.array(self.low), np.array(self.high)
+        return _xp(flat).where(
+            (low <= flat) & (flat < high), flat, low + (flat - low) % (high - low)
+        )
+
+    def derivative(self, point: Any) -> Any:
+        return np.ones(self.size)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -15,7 +15,7 @@ from jaxmh.core.checks import is_traced
 from jaxmh.core.problem import Problem
 from jaxmh.core.traits import InitialRegion, Traits
 from jaxmh.space.bounds import Box, is_open, read_box, with_arrays
-from jaxmh.space.encodings import Bounds, Categorical, Encoding, Lattice, Order
+from jaxmh.space.encodings import Bounds, Categorical, Encoding, Lattice, Order, Periodic
 from jaxmh.space.space import Layout, Space, as_numbers
 
 
@@ -67,13 +67,14 @@ def read_space(
 
 
 def kinds_of(space: Space) -> dict[str, Any]:
-    """The traits that say more of the discrete variables than their grid does."""
+    """The traits that say more of the variables than their grid does."""
     places = list(space.layout.places())
     sides = [c.bounds() for c, _ in places if isinstance(c, Lattice | Categorical)]
     bits = sum(np.isclose(2 * grid, upper - lower)[grid > 0].sum() for lower, upper, grid in sides)
     choices = [(at.start, c) for c, at in places if isinstance(c, Categorical) and c.each > 1]
     return {
         "choices": tuple((first, c.each, c.size // c.each) for first, c in choices),
+        "periodic": tuple((at.start, c.size) for c, at in places if isinstance(c, Periodic)),
         "binary": bool(bits == space.dim),
         "log_steps": tuple(
             (at.start, c.size) for c, at in places if isinstance(c, Lattice) and c.log

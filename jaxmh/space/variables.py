@@ -34,6 +34,7 @@ class Real(Variable):
         log: Search its logarithm, for a range that spans decades.
         step: Allow only low, low + step, and so on up to high.
         shape: Make it an array of this shape. `low` and `high` may be arrays too.
+        periodic: The two ends are one point, as for an angle.
     """
 
     low: Any
@@ -42,9 +43,15 @@ class Real(Variable):
     log: bool = False
     step: float | None = None
     shape: int | tuple[int, ...] = ()
+    periodic: bool = False
 
     def _encoding(self) -> "encodings.Encoding | tuple[int, ...]":
         shape = _shape(self.shape, self.low, self.high)
+        if self.periodic:
+            low, high = _ends(self, shape)
+            if self.log or self.step is not None or (low == high).any():
+                raise ValueError("a periodic one needs low < high, and takes no log or step")
+            return encodings.Periodic(shape, tuple(low.tolist()), tuple(high.tolist()))
         if self.step is None and not self.log:
             return shape
         low, high = _ends(self, shape)

@@ -1,7 +1,7 @@
 """The file of a saved `AskTell`.
 
 Format 2 added the header's "kind" and "variables". Format 3 added its "stages", and the arrays that
-`archive.upgraded` supplies for older files. Format 4 made "asked" a count, and added "jobs" and its
+`archive.upgraded` supplies for older files. Format 4 made "asked" a count, and added "goals", "jobs" and its
 arrays, the pending points, and what BFGS has learned.
 """
 
@@ -14,6 +14,7 @@ import numpy as np
 from jaxmh.core.fast.form import is_wide
 from jaxmh.core.outcome import EQUALITY_TOLERANCE, UNCONSTRAINED
 from jaxmh.core.traits import InitialRegion, Traits
+from jaxmh.objective.objectives import Goals
 from jaxmh.objective.values import as_row, first_counts, from_row
 from jaxmh.runtime.jobs import Batches, Queue, Told
 from jaxmh.runtime.stepped import Chunk, StepPrograms
@@ -29,7 +30,7 @@ _FIRST = -1  # the phase that stands for the first population
 _KEPT = {name: f"keep_{name}" for name in ("population", "trajectory", "diagnostics")}
 
 
-def write(path: Path, jobs: Batches | Queue) -> None:
+def write(path: Path, jobs: Batches | Queue, goals: Goals | None) -> None:
     """Save a run, with what it has handed out."""
     chunk, (about, more) = jobs.chunk, _of_jobs(jobs)
     task, batch = chunk.programs.task, chunk.whole_batch()
@@ -49,6 +50,7 @@ def write(path: Path, jobs: Batches | Queue) -> None:
         "phase": _FIRST if chunk.is_first else chunk.phase,
         "asked": getattr(jobs, "asked", 0),
         "jobs": about,
+        "goals": goals,
     }
     seed = batch.seed if chunk.is_first else None
     arrays = archive.named(space=task.space, seed=seed, state=chunk.state, batch=_own(batch))
@@ -97,8 +99,8 @@ def _signed(arrays: Any, sign: int) -> Any:
     return arrays if target is None else arrays | {"task.target": np.asarray(sign * target)}
 
 
-def read(path: Path, own_algorithm: Any, like: Any) -> Batches | Queue:
-    """The run in a file."""
+def read(path: Path, own_algorithm: Any, like: Any) -> tuple[Batches | Queue, Goals | None]:
+    """The run in a file, and its objectives if it has several."""
     header, arrays = archive.read(path, "saved AskTell", "format", FORMAT)
     try:
         task = _task(header, arrays, own_algorithm, _layout(header, like))
@@ -113,7 +115,10 @@ def read(path: Path, own_algorithm: Any, like: Any) -> Batches | Queue:
         chunk, more = Chunk(programs, header["phase"], **state), {}
     batch = chunk.whole_batch()
     batch = batch.replace(**archive.filled(arrays, path, batch=_own(batch))["batch"], **more)
-    return _jobs(chunk.with_batch(batch), header, arrays)
+    goals = header.get("goals")
+    return _jobs(chunk.with_batch(batch), header, arrays), goals and Goals(
+        *variables.with_tuples(goals)
+    )
 
 
 def _layout(header: dict[str, Any], like: Any) -> Layout:
@@ -137,7 +142,9 @@ def _task(header: dict[str, Any], arrays: Any, own_algorithm: Any, layout: Layou
     kind = {name: variables.with_tuples(fact) for name, fact in header.get("kind", {}).items()}
     known = {name: kind[stored] for name, stored in names.TRAITS.items() if stored in kind}
     keeps_members = options["keep_population"] or options["keep_trajectory"]
-    traits = Traits(layout.dim, keeps_members=keeps_members, **known)
+    traits = Traits(
+        layout.dim, keeps_members=keeps_members, objectives=int(bool(header.get("goals"))), **known
+    )
     sign = -1 if options["maximize"] else 1
     arrays = _signed(arrays, sign)
 

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxmh.core.outcome import Counts, Outcome
+from jaxmh.core.outcome import AnyOutcome, Counts, Outcome
+from jaxmh.objective.objectives import Reader
 from jaxmh.objective.values import Value
 from jaxmh.space.space import Space
 
@@ -31,10 +32,11 @@ class LogFile:
     Rows are added to a file that has those columns already. Any other file is refused.
     """
 
-    def __init__(self, path: str | os.PathLike[str], space: Space) -> None:
-        self._path, self._space = Path(path), space
+    def __init__(self, path: str | os.PathLike[str], space: Space, reader: Reader | None) -> None:
+        """With a `reader`, the objectives stand in place of `fun`."""
+        self._path, self._space, self._reader = Path(path), space, reader
         own = [f"x.{n}" if _RESERVED.fullmatch(n) else n for n in space.columns(space.lower)]
-        self._columns = ["run", "evaluation", *own, "fun"]
+        self._columns = ["run", "evaluation", *own, *["fun"] * (reader is None)]
         self._file = self._path.open("ab+", buffering=0)
         self._counts: Counts | None = None
         self._repeated: int | None = None
@@ -63,12 +65,16 @@ class LogFile:
 
     def add(self, rows: list[tuple[int, int, np.ndarray, Value]], counts: Counts) -> None:
         """Each row is a run, an evaluation, a point and its value."""
-        lines = []
+        lines, goals = [], self._reader and self._reader.goals
         for run, number, x, value in rows:
-            fun, g, h = value if isinstance(value, Outcome) else (value, [np.nan] * sum(counts), ())
-            lines.append(_line([run, number, *self._space.columns(x).values(), fun, *g, *h]))
+            fun, g, h, *vector = value if isinstance(value, AnyOutcome) else Outcome(value)
+            limits = [np.nan] * sum(counts) if g is None else [*g, *h]
+            own = [fun] if goals is None else goals.signs * (vector or [np.nan])[0]
+            lines.append(_line([run, number, *self._space.columns(x).values(), *own, *limits]))
         if self._counts is None:
             names = [f"{kind}{i}" for kind, n in zip("gh", counts, strict=True) for i in range(n)]
+            labels, taken = goals.labels if goals else [], {*self._columns, *names}
+            names[:0] = [f"fun.{label}" if label in taken else label for label in labels]
             self._require(header := _line([*self._columns, *names]))
             self._counts, size = counts, self._file.seek(0, os.SEEK_END)
             lines = lines if size else [header, *lines]

@@ -23,7 +23,7 @@ from jaxmh.algorithms.local.marquardt import LevenbergMarquardt
 from jaxmh.algorithms.local.neighbours import Neighbours
 from jaxmh.algorithms.wrapper import Wrapper
 from jaxmh.core.operator import Operator
-from jaxmh.search import estimate, monitors
+from jaxmh.search import answers, estimate, monitors
 from jaxmh.space import encodings
 
 CLASSES: dict[str, Any] = (
@@ -48,6 +48,7 @@ SETTINGS = {Sequence: {"stages": "legs"}}
 ENCODINGS: dict[Any, tuple[str, str, tuple[str, ...]]] = {
     encodings.Logarithmic: ("log", "Logarithmic", ("shape", "low", "high")),
     encodings.Lattice: ("grid", "Grid", ("shape", "low", "high", "step", "log", "whole")),
+    encodings.Periodic: ("periodic", "Periodic", ("shape", "low", "high")),
     encodings.Order: ("order", "Order", ("size",)),
 }
 # Each monitor's class, and the arrays that hold its fields.
@@ -60,6 +61,12 @@ MONITORS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "target": (monitors.Target, ("task.target",)),
     "patience": (monitors.Patience, ("task.patience.evaluations", "task.patience.tol")),
     "estimate": (estimate.Estimate, ("task.reserve",)),
+    "front": (answers.Archive, ("task.front.room",)),
+    "patient front": (
+        answers.PatientArchive,
+        ("task.patient.room", "task.patient.evaluations", "task.patient.tol"),
+    ),
+    "optima": (answers.Found, ("task.optima.evaluations",)),
 }
 TRAITS = {name: name for name in ("discrete", "actions", "orders", "is_open", "given", "noisy")}
 TRAITS["has_bounds"] = "has_walls"

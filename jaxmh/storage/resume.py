@@ -112,7 +112,10 @@ class ResumeFile:
             "rule for stopping": _digest(
                 rules.get("target"), rules.get("patience"), options.max_time is not None
             ),
-            "kind of call": _digest(definition.is_fit),
+            "kind of call": _digest(
+                definition.is_fit, definition.reader and repr(options.maximize)
+            ),
+            "archive or patience": _digest(*map(rules.get, ("front", "patient front", "optima"))),
             "direction": _digest(task.sign < 0),
             "checkpoints": _digest(task.checkpoints, kept),
             "noise or equality_tolerance": _digest(definition.noisy, definition.common, tolerance),

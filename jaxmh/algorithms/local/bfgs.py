@@ -18,7 +18,7 @@ from jaxmh.core.random import Random
 from jaxmh.core.settings import Count
 from jaxmh.core.traits import Capabilities
 
-_BEGIN, _GRADIENT, _LINE, _NOISE = range(4)  # what the next batch is for
+BEGIN, GRADIENT, LINE, NOISE = range(4)  # what the next batch is for
 
 
 class Learned(NamedTuple):
@@ -86,8 +86,8 @@ class BFGS(Algorithm):
         zero, no, none = jnp.zeros((), first.x.dtype), jnp.bool_(False), jnp.int32(0)
         learned = Learned(zero, no, no, none, zero, none)
         state = _begun(first, first_of(first, run), none, learned, run)
-        measures = self.measures_first & (state.wants == _GRADIENT)
-        return state._replace(wants=jnp.where(measures, _NOISE, state.wants))
+        measures = self.measures_first & (state.wants == GRADIENT)
+        return state._replace(wants=jnp.where(measures, NOISE, state.wants))
 
     def propose(self, state: BFGSState, rng: Random, run: Run) -> Proposal:
         x, line, wants = state.descent.at.x, state.descent.line, state.wants
@@ -95,22 +95,22 @@ class BFGS(Algorithm):
         rows, (places, free) = np.arange(size)[:, None], differences.places_of(run.scale)
         near, far = differences.inwards(x, _steps(state, run), run)
         probes = x + jnp.where(rows == places, near, jnp.where(rows == places + free, far, 0))
-        probes = jnp.where(wants == _NOISE, differences.probing_line(x, size, rng, run), probes)
-        probing = jnp.where(wants == _GRADIENT, free * (1 + (state.failures > 0)), 0)
-        probing = jnp.where(wants == _NOISE, PROBES, probing)
+        probes = jnp.where(wants == NOISE, differences.probing_line(x, size, rng, run), probes)
+        probing = jnp.where(wants == GRADIENT, free * (1 + (state.failures > 0)), 0)
+        probing = jnp.where(wants == NOISE, PROBES, probing)
         points = jnp.where(rows < probing, probes, run.starting().sample(rng, size))
         lengths = jnp.minimum(line.length * _length_ratios(self.batch), line.longest)
         room = _room(state.descent, state.descent.derivatives, run)
         along = jnp.clip(x + lengths[:, None] * line.direction, room.lower, room.upper)
         begins = _restarts(state.learned.descents, points[: self.batch], rng, run)
-        leading = jnp.where(wants == _BEGIN, begins, points[: self.batch])
-        points = jnp.concatenate([jnp.where(wants == _LINE, along, leading), points[self.batch :]])
+        leading = jnp.where(wants == BEGIN, begins, points[: self.batch])
+        points = jnp.concatenate([jnp.where(wants == LINE, along, leading), points[self.batch :]])
         return Proposal(points, whole_batches(jnp.maximum(probing, 1), self.batch), lengths)
 
     def update(self, state: BFGSState, trial: Trial, rng: Random, run: Run) -> BFGSState:
         values, wanted, old = descent.values_of(trial.points, run), state.wants, state.descent
         tried = Point(trial.x[: self.batch], values[: self.batch])
-        walked = select(wanted == _LINE, descent.searched(old, trial.memo, tried), old)
+        walked = select(wanted == LINE, descent.searched(old, trial.memo, tried), old)
 
         def aimed(before: tuple[Descent, Array]) -> tuple[Descent, Array]:
             old = before[0]
@@ -120,16 +120,16 @@ class BFGS(Algorithm):
             is_rough = jump >= np.finfo(gain.dtype).eps ** 0.25 * gain
             return descent.aimed(old, derivatives, _room(old, derivatives, run), margins), is_rough
 
-        walked, is_rough = cond_any(wanted == _GRADIENT, aimed, (walked, state.is_rough))
-        failed = (wanted != _LINE) & (trial.live & jnp.isnan(values).any(axis=1)).any()
+        walked, is_rough = cond_any(wanted == GRADIENT, aimed, (walked, state.is_rough))
+        failed = (wanted != LINE) & (trial.live & jnp.isnan(values).any(axis=1)).any()
         learned = state.learned._replace(has_failed=state.learned.has_failed | failed)
         new = _judged(state._replace(is_rough=is_rough, learned=learned), walked, run)
         new = cond_any(
-            wanted == _NOISE, lambda _: _measured(state._replace(learned=learned), values), new
+            wanted == NOISE, lambda _: _measured(state._replace(learned=learned), values), new
         )
         best = trial.fun.argmin()
         new = new._replace(members=state.members.improved(trial.points.take(best[None])))
-        return select(wanted == _BEGIN, _begun(trial.points, best, state.doubt, learned, run), new)
+        return select(wanted == BEGIN, _begun(trial.points, best, state.doubt, learned, run), new)
 
     def finished(self, state: BFGSState, run: Run) -> Array:
         return self.gives_up & (state.doubt >= 2)
@@ -152,7 +152,7 @@ def _length_ratios(rows: int) -> np.ndarray:
 def _begun(points: Population, row: Array, doubt: Array, learned: Learned, run: Run) -> BFGSState:
     values, zero, no = descent.values_of(points, run)[row], jnp.int32(0), jnp.bool_(False)
     has_failed = jnp.isnan(values).any()
-    wants = jnp.where(has_failed, _BEGIN, _GRADIENT).astype(np.int32)
+    wants = jnp.where(has_failed, BEGIN, GRADIENT).astype(np.int32)
     at, members = Point(points.x[row], jnp.nan_to_num(values)), points.take(row[None])
     learned = learned._replace(
         has_failed=learned.has_failed | has_failed, record=run.best.fun, lagging=zero
@@ -203,14 +203,14 @@ def _judged(state: BFGSState, walked: Descent, run: Run) -> BFGSState:
             state.descent.at.values[0] - value < 2 * learned.noise * jnp.abs(value)
         )
         lags = (learned.descents > 0) & (-line.slope < 0.01 * (value - learned.record))
-        lagging = jnp.where(state.wants == _GRADIENT, lags * (lagging + 1), lagging)
+        lagging = jnp.where(state.wants == GRADIENT, lags * (lagging + 1), lagging)
     hopeless = (~walked.derivatives.any() | state.is_rough) & (state.failures > 0)
     failures = state.failures + stuck * jnp.where(hopeless, 3, 1).astype(np.int32)
     # The second failure may rest on a stale H, so the third is that of a fresh one.
     walked = walked._replace(factor=jnp.where(stuck & (failures == 2), 0, walked.factor))
     is_over = (failures > 2) | (lagging >= 2)
     wants = jnp.select(
-        [is_over, stuck & ~learned.is_measured, line.is_over], [_BEGIN, _NOISE, _GRADIENT], _LINE
+        [is_over, stuck & ~learned.is_measured, line.is_over], [BEGIN, NOISE, GRADIENT], LINE
     )
     return state._replace(
         descent=walked,
@@ -236,7 +236,7 @@ def _measured(state: BFGSState, probed: Array) -> BFGSState:
     anew = noise > 100 * state.learned.noise
     return state._replace(
         descent=walked._replace(factor=jnp.where(anew, 0, walked.factor)),
-        wants=jnp.int32(_GRADIENT),
+        wants=jnp.int32(GRADIENT),
         failures=jnp.where(anew, 0, state.failures),
         learned=state.learned._replace(noise=noise, is_measured=is_known),
     )
