@@ -165,7 +165,7 @@ NAMED = {"n": Integer(0, 9), "name": Choice(["=1+1", "a,b", "é"])}
 
 
 def test_a_resumed_file_of_every_format_goes_on(tmp_path):
-    for sample in SAMPLES.glob("resume-*.npz"):
+    for sample in SAMPLES.glob("resume-[12].npz"):  # the third is a fit, in tests/released
         (tmp_path / sample.name).write_bytes(sample.read_bytes())
         seen = []
         r = minimize(
