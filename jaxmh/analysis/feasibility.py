@@ -30,7 +30,7 @@ def _best_designs(results: Results, runs: pd.DataFrame) -> list[Block]:
             continue
         best = stored.loc[stored["score"].idxmin()]
         arrays = results.cell(best["algorithm"], *case)
-        if "x" in arrays and "feasibility_violation" not in arrays:
+        if "front_size" in arrays or ("x" in arrays and "feasibility_violation" not in arrays):
             continue
         verdict = f", violation {shown(best['violation'])}" if best.get("violation", 0) > 0 else ""
         caption = (

@@ -23,7 +23,7 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
     if "violation" in runs:
         runs = runs.assign(feasibility_rate=1 - np.sign(runs["violation"]))
     means = "feasibility_rate", "violation", "nfev", "success_rate", "nfev_to_target", "peak_ratio"
-    for name in means:
+    for name in (*means, "hypervolume", "igd_plus", "optima_found", "precision"):
         if name in runs and runs[name].notna().any():
             wanted[name] = (name, "mean")
     table = runs.groupby([*CASE, "algorithm"], sort=False).agg(**wanted)

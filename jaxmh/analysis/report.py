@@ -102,6 +102,31 @@ def _ablation(runs: pd.DataFrame, labels: tuple[str, ...]) -> list[Section]:
     return [Section("Ablation", [Table(caption, header, rows), picture])]
 
 
+def _many_answers(runs: pd.DataFrame, control: str) -> list[Section]:
+    """What the results of fronts and of optima mean, and a second ranking of the fronts."""
+    blocks: list[Block] = []
+    if "optima_found" in runs:
+        blocks.append(
+            "On the niching suite, a run's error is the share of the optima that it missed: 1 less "
+            "the competition's peak ratio, in the mean over its five accuracies."
+        )
+    if "hypervolume" in runs:
+        blocks.append(
+            "For a front, a run's value is 1 less the hypervolume of its best 100 designs, as a share "
+            "of the volume up to 1.1 in each scaled objective."
+        )
+    if "igd_plus" in runs:
+        own = runs.dropna(subset="igd_plus")[["algorithm", *CASE, "run", "igd_plus"]]
+        own = own.rename(columns={"igd_plus": "value"})
+        blocks.append(
+            dataclasses.replace(means_table(own), caption="IGD+: mean ± standard deviation")
+        )
+        if (test := _ranked(own)) is not None and control in test.ranks:
+            ranking = _ranking(stats.rank_sum(own, control), test, control)
+            blocks.append(dataclasses.replace(ranking, caption=f"IGD+. {ranking.caption}"))
+    return [Section("Many answers", blocks)] if blocks else []
+
+
 def _size(runs: pd.DataFrame) -> str:
     size = (
         f"Algorithms: {runs['algorithm'].nunique():,}. Cases: {runs.groupby(CASE).ngroups:,}. "
@@ -220,7 +245,8 @@ def _figures(results: Results, runs: pd.DataFrame) -> Section:
     drawn = runs[runs.groupby(CASE, sort=False).ngroup() < _MOST_DRAWN_CASES]
     if len(drawn) < len(runs):
         blocks.append(f"Only the first {_MOST_DRAWN_CASES} cases are drawn.")
-    history = results.history(drawn)
+    has_history = drawn.reindex(columns=["hypervolume"])["hypervolume"].isna()
+    history = results.history(drawn[has_history])
     if "unit" in history:
         by_epoch, history = (
             history[history["unit"].notna()],
@@ -296,7 +322,7 @@ def general_page(results: Results, control: str | None = None) -> Page:
     if test is not None:
         ranking = _ranking(per_case, test, control)
         summary.append(dataclasses.replace(ranking, folded=bool(ablation)))
-    sections = [*ablation, Section("Summary", summary)]
+    sections = [*ablation, Section("Summary", summary), *_many_answers(runs, control)]
     details = Table.of(
         "All measures, for each case and algorithm", measures.summary(runs), folded=True
     )

@@ -11,6 +11,7 @@ from jaxmh.api.front import Front
 from jaxmh.api.minimize import minimize
 from jaxmh.api.solve import solve
 from jaxmh.core.checks import is_traced, warn
+from jaxmh.objective.objectives import Reader
 from jaxmh.search.options import ARCHIVE, MOST_OPTIMA, Options
 
 
@@ -45,7 +46,7 @@ def pareto(
         >>> print(front.pick().x.round(1))
         [1.]
     """
-    given = _options(f, bounds, options).replace(is_front=True, maximize=maximize, archive=archive)
+    given = _options(f, bounds, options).replace(reader=Reader(maximize), archive=archive)
     return solve(f, given)  # type: ignore[return-value]
 
 

@@ -23,7 +23,6 @@ from jaxmh.derivatives.covariance import fit_of
 from jaxmh.derivatives.gradients import differentiable
 from jaxmh.objective.definition import Definition, unwrap
 from jaxmh.objective.host import HostObjective
-from jaxmh.objective.objectives import Reader
 from jaxmh.objective.suite import SuiteObjective
 from jaxmh.objective.traced import TracedObjective, jacobian_mode, trace
 from jaxmh.runtime import compiled, driver, mesh
@@ -58,7 +57,7 @@ def definition_of(f: Any, options: Options) -> Definition:
         options.maximize,
         like,
         options.is_fit,
-        Reader(options.maximize) if options.is_front else None,
+        options.reader,
     )
 
 

@@ -9,14 +9,16 @@ import numpy as np
 from jaxmh.algorithms import catalogue as algorithms
 from jaxmh.analysis.page import Table, shown
 from jaxmh.problems import catalogue as problems
+from jaxmh.problems import niching
 from jaxmh.problems.bbob import functions as bbob
 from jaxmh.problems.cec import tables
+from jaxmh.problems.fronts import designs
 from jaxmh.problems.protocols import PROTOCOLS
 
 
 def algorithm_table() -> Table:
     """Each algorithm, how it was checked, and any bias."""
-    facts = {name: algorithms.facts(name) for name in algorithms.names()}
+    facts = {name: algorithms.facts(name) for name in algorithms.NAMED}
     rows = [
         [name, f["Summary"], f.get("Standing", ""), f.get("Bias", "")] for name, f in facts.items()
     ]
@@ -34,6 +36,7 @@ def suite_table() -> Table:
         protocol = PROTOCOLS[name]
         dims = protocol.dims or sorted({problems.get(member).dim for member in members})
         budgets = ", ".join(dict.fromkeys(f"{protocol.budget(dim):,}" for dim in dims))
+        budgets = f"50,000 for F1 to F5; {budgets}" if name == "niching" else budgets
         budgets = f"{protocol.budget(1):,}·D" if name == "engineering" else budgets
         rows.append(
             [
@@ -99,6 +102,19 @@ def problem_table(suite: str | None = None) -> Table:
     if suite == "bbob":
         rows = [[name, title] for name, title in zip(names, bbob.TITLES, strict=True)]
         return Table(suite, ["name", "function"], rows, prose=True)
+    if suite == "niching":
+        rows = [
+            [name, own.title, str(own.dim), str(len(problems.get(name).minimizers))]
+            for name, own in zip(names, niching.MEMBERS, strict=True)
+        ]
+        return Table(suite, ["name", "function", "dim", "optima"], rows, prose=True)
+    if suite in problems.OF_FRONTS:
+        about = {name: own[0].__doc__ for name, own in designs.DESIGNS.items()}
+        rows = [
+            [p.name, str(p.dim), str(p.objectives), about.get(p.name, "")]
+            for p in map(problems.get, names)
+        ]
+        return Table(suite, ["name", "usual dim", "objectives", "about"], rows, prose=True)
     if names[0] in problems.DESIGNS:
         header = ["name", "dim", "discrete", "inequalities", "equalities", "best known", "variant"]
         return Table(suite, header, list(map(_design_row, names)), prose=True)

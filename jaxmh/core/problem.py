@@ -25,6 +25,8 @@ class Problem:
             minimum is then the best feasible value known.
         equalities: Likewise, the function whose entries must be 0.
         steps: If it has discrete coordinates, the step of each from its lower bound; 0 for a real.
+        objectives: How many it has. With several, it gives a vector, and its minimum is NaN.
+        radius: In the niching suite, the distance within which two points are one optimum.
     """
 
     name: str
@@ -38,6 +40,14 @@ class Problem:
     constraints: Callable[..., Array] | None = None
     equalities: Callable[..., Array] | None = None
     steps: np.ndarray | None = None
+    objectives: int = 1
+    radius: float | None = None
+    _front: Callable[[], np.ndarray] | None = None
+
+    @property
+    def front(self) -> np.ndarray | None:
+        """With several objectives, points of the true or the best known front, one a row."""
+        return None if self._front is None else self._front().copy()
 
     @property
     def dim(self) -> int:
@@ -53,4 +63,6 @@ class Problem:
         return self.function(points, key) if self.noisy else self.function(points)
 
     def __repr__(self) -> str:
+        if self.objectives > 1:
+            return f"Problem({self.name!r}, dim={self.dim}, objectives={self.objectives})"
         return f"Problem({self.name!r}, dim={self.dim}, minimum={self.minimum:.10g})"

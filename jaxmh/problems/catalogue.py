@@ -12,35 +12,44 @@ import numpy as np
 
 from jaxmh.core.checks import look_up, spelling, unknown, whole_number
 from jaxmh.core.problem import Problem
-from jaxmh.problems import definition
+from jaxmh.problems import definition, niching
 from jaxmh.problems.bbob import functions as bbob
 from jaxmh.problems.cec import assemble, data, tables
 from jaxmh.problems.classic import SCALABLE
 from jaxmh.problems.classic_fixed import FIXED
 from jaxmh.problems.constrained import cec2006, design, engineering
+from jaxmh.problems.fronts import designs, scalable
 from jaxmh.problems.selections import SELECTIONS, Choice
 from jaxmh.space.corners import check_corners
 
 CLASSIC = SCALABLE | FIXED
+OF_FRONTS = {
+    "zdt": [f"zdt/F{number}" for number in scalable.ZDT],
+    "dtlz": [f"dtlz/F{number}" for number in scalable.DTLZ],
+    "tradeoffs": list(designs.DESIGNS),
+}
 SUITES = {
     **{s: [f"{s}/F{k}" for k in suite.functions] for s, suite in tables.SUITES.items()},
     **{s: [f"{s}/f{k + 1}" for k in range(len(chosen))] for s, chosen in SELECTIONS.items()},
     "bbob": [f"bbob/F{number}" for number in bbob.FUNCTIONS],
     "cec2006": list(cec2006.DESIGNS),
     "engineering": list(engineering.DESIGNS),
+    "niching": [f"niching/F{number + 1}" for number in range(len(niching.MEMBERS))],
+    **OF_FRONTS,
 }
 DESIGNS = cec2006.DESIGNS | engineering.DESIGNS
 
 
 def names(suite: str | None = None) -> list[str]:
-    """The name of every problem, or of those in one suite."""
+    """The name of every problem with one objective, or of those in one suite."""
     if suite is None:
-        return [*CLASSIC, *(name for members in SUITES.values() for name in members)]
+        return [*CLASSIC, *(name for own in SUITES if own not in OF_FRONTS for name in SUITES[own])]
     return list(SUITES[look_up("suite", suite, SUITES)])
 
 
 def canonical(name: str) -> str:
     """A problem's name as the catalogue spells it."""
+    name = re.sub(r"(?i)^(zdt|dtlz)(\d)$", r"\1/F\2", name) if isinstance(name, str) else name
     if isinstance(name, str) and "/" in name:
         unpadded = re.sub(r"(?i)/([fg])0+(?=\d)", r"/\1", name)  # as in "cec2006/g06"
         return look_up("problem", unpadded, names(name.partition("/")[0]))
@@ -58,8 +67,8 @@ def choice_of(name: str) -> Choice | None:
 def options_of(name: str) -> list[str]:
     """The options that a problem takes, beside its dimension and bounds."""
     suite = name.partition("/")[0]
-    if suite == "bbob" or name in DESIGNS:
-        return ["instance"] if suite == "bbob" else []
+    if suite in ("bbob", "niching", *OF_FRONTS) or name in DESIGNS:
+        return {"bbob": ["instance"], "dtlz": ["objectives"]}.get(suite, [])
     if suite not in tables.SUITES:
         return ["shift", "rotation", "seed", "translate"]
     return ["bias", "shift", "rotation", "data"] if suite == "cec2021" else ["data"]
@@ -70,6 +79,12 @@ def dims_of(name: str) -> Sequence[int]:
     suite, _, number = name.partition("/")
     if suite in tables.SUITES:
         return tables.dims_of(suite, int(number[1:]))
+    if suite in ("zdt", "dtlz"):
+        return range(2, 100_001)
+    if suite == "niching":
+        return [niching.MEMBERS[int(number[1:]) - 1].dim]
+    if suite == "tradeoffs":
+        return [len(designs.DESIGNS[name][1])]
     if suite == "bbob" or name in DESIGNS:
         return bbob.DIMS if suite == "bbob" else [len(DESIGNS[name].sides)]
     function = CLASSIC[(choice_of(name) or Choice(name, 0)).function]
@@ -88,6 +103,7 @@ def get(name: str, dim: int | None = None, *, bounds: Any = None, **options: Any
             together by c in every coordinate. For CEC 2021, `bias`, `shift` and `rotation`
             are that suite's switches, all on by default. For any CEC suite, `data` is a folder
             with the organisers' files. For BBOB, `instance` is COCO's number, 1 by default.
+            For DTLZ, `objectives` is their number, 3 by default.
 
     Example:
         >>> problem = get("rastrigin", dim=10, shift=True, rotation=True)
@@ -105,6 +121,8 @@ def get(name: str, dim: int | None = None, *, bounds: Any = None, **options: Any
 
     if suite in SUITES and suite not in SELECTIONS:
         problem = _of_suite(name, dim, options)
+        if bounds is not None and suite in OF_FRONTS:
+            raise ValueError(f"{name} takes no bounds, since its front belongs to its own box")
         return (
             problem
             if bounds is None
@@ -132,11 +150,19 @@ def _of_suite(name: str, dim: int | None, options: dict[str, Any]) -> Problem:
         folder = options.get("data") or os.environ.get(data.VARIABLE)
         switches = [bool(options.get(switch, True)) for switch in ("bias", "shift", "rotation")]
         return assemble.problem(suite, int(number[1:]), dim, folder, *switches)
-    dim = _checked_dim(name, dim or 0, dims_of(name)[0], dims_of(name)[-1])
+    if dim or suite not in ("zdt", "dtlz"):
+        dim = _checked_dim(name, dim or 0, dims_of(name)[0], dims_of(name)[-1])
+    if suite == "zdt":
+        return scalable.zdt(int(number[1:]), dim)
+    if suite == "dtlz":
+        objectives = whole_number("objectives", options.get("objectives", 3), 2, 10)
+        return scalable.dtlz(int(number[1:]), dim, objectives)
+    if suite in ("tradeoffs", "niching"):
+        return designs.problem(name) if suite == "tradeoffs" else niching.problem(int(number[1:]))
     if name in DESIGNS:
         return design.problem(name, DESIGNS[name])
     instance = whole_number("instance", options.get("instance", 1), most=200_000)
-    return bbob.problem(int(number[1:]), dim, instance)
+    return bbob.problem(int(number[1:]), dim or 0, instance)
 
 
 @functools.lru_cache(maxsize=128)

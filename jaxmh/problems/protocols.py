@@ -1,6 +1,7 @@
 """How each suite is meant to be run."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -47,9 +48,13 @@ PROTOCOLS = {
     "spy": Protocol(100, None, lambda dim: 40 * (50 * dim + 1)),
     "wsa": Protocol(100, None, lambda dim: 605),
     "seeker": Protocol(100, None, lambda dim: 200_000, target_error=1e-5),
+    "niching": Protocol(50, None, lambda dim: 200_000 if dim < 3 else 400_000),
+    **dict.fromkeys(("zdt", "dtlz", "tradeoffs"), Protocol(30, None, lambda dim: 25_000)),
 }
 
 
 def protocol_of(problem: str) -> Protocol | None:
     """The protocol of the suite that a problem's name starts with."""
+    if re.fullmatch("niching/F[1-5]", problem):
+        return PROTOCOLS["niching"]._replace(budget=lambda dim: 50_000)
     return PROTOCOLS.get(problem.partition("/")[0])

@@ -27,7 +27,7 @@ class Options:
     starts: Any = None
     spread: Any = None
     integrality: Any = None
-    maximize: Any = False
+    maximize: bool = False
     constraints: Any = None
     equalities: Any = None
     equality_tolerance: float = EQUALITY_TOLERANCE
@@ -46,7 +46,7 @@ class Options:
     log: Any = None
     is_fit: bool = False
     absolute_sigma: bool = False
-    is_front: bool = False
+    reader: Any = None  # of the objectives, in the search for a front
     archive: Any = ARCHIVE
     is_optima: bool = False
 
@@ -57,6 +57,10 @@ class Options:
         if strangers := given.keys() - cls.__dataclass_fields__:
             raise TypeError(unknown("option", min(strangers), cls.__dataclass_fields__))
         return cls(**given)
+
+    @property
+    def is_front(self) -> bool:
+        return self.reader is not None
 
     def for_optima(self, within: Any, distance: Any = None, most: Any = MOST_OPTIMA) -> Self:
         if self.algorithm not in (None, "auto", "hill-valley"):

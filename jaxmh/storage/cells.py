@@ -7,8 +7,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmh.search.result import Result
-
 RESULTS_FORMAT = 2  # added the arrays of constraints, named variables and the recommended point
 TUNING_FORMAT = 1
 Recipe = dict[str, Any]
@@ -51,7 +49,7 @@ def trial_key_of(recipe: Recipe) -> str:
     return key_of(recipe)[:20]
 
 
-def arrays_of(result: Result) -> dict[str, np.ndarray]:
+def arrays_of(result: Any) -> dict[str, np.ndarray]:
     """Each array is named by its attributes in the result, as "population_x" is."""
 
     def storable(leaf: Any) -> np.ndarray:

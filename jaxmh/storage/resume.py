@@ -113,7 +113,7 @@ class ResumeFile:
                 rules.get("target"), rules.get("patience"), options.max_time is not None
             ),
             "kind of call": _digest(
-                definition.is_fit, definition.reader and repr(options.maximize)
+                definition.is_fit, definition.reader and repr(definition.reader.maximize)
             ),
             "archive or patience": _digest(*map(rules.get, ("front", "patient front", "optima"))),
             "direction": _digest(task.sign < 0),

@@ -10,7 +10,7 @@ from jaxmh.api.together import solve_together
 from jaxmh.core.fast.form import wants_wide
 from jaxmh.runtime.devices import devices
 from jaxmh.study.cell import Cell, as_arrays, is_on_host, options_of
-from jaxmh.study.parts import algorithm_of, goal_of
+from jaxmh.study.parts import algorithm_of, goal_of, has_many_answers
 
 # A group cannot be interrupted or resumed, so it is kept small: in the coordinates that it holds at
 # once, and in those that it evaluates in all.
@@ -25,6 +25,7 @@ def _shape(cell: Cell) -> tuple[Any, int]:
         or is_on_host(recipe)
         or "max_time" in recipe
         or "residuals" in recipe["problem"]["options"]
+        or has_many_answers(recipe["problem"])
     ):
         return cell.key, 1
     try:

@@ -14,6 +14,8 @@ import jax
 import numpy as np
 
 from jaxmh.analysis.results import Arrays
+from jaxmh.api.front import Front
+from jaxmh.api.results import answers_of
 from jaxmh.api.solve import solve
 from jaxmh.core.problem import Problem
 from jaxmh.core.version import VERSION
@@ -24,6 +26,7 @@ from jaxmh.search.decoding import result_of
 from jaxmh.search.options import Options
 from jaxmh.search.result import Result
 from jaxmh.storage.cells import arrays_of, key_of
+from jaxmh.study.fronts import arrays_of_fronts
 from jaxmh.study.parts import Goal, Part, algorithm_of, goal_of
 from jaxmh.study.resuming import FinishedRuns, joined, runs_in
 
@@ -71,6 +74,8 @@ class _Saving(Hook):
         if is_whole:
             seconds = time.perf_counter() - self._began[group.runs.start]
             result = result_of(group.task, group.result())
+            if self._cell[1].options.reader is not None:
+                result = answers_of(group.task, group.result(), self._cell[1].options.reader.goals)
             self._finished.add(group.runs.start, as_arrays(*self._cell, result, seconds))
 
 
@@ -120,7 +125,7 @@ def options_of(recipe: dict[str, Any], goal: Goal) -> Options:
     )
 
 
-def as_arrays(recipe: dict[str, Any], goal: Goal, result: Result, seconds: float) -> Arrays:
+def as_arrays(recipe: dict[str, Any], goal: Goal, result: Result | Front, seconds: float) -> Arrays:
     """A result as the arrays of a cell."""
     about = {
         "recipe": recipe,
@@ -129,9 +134,16 @@ def as_arrays(recipe: dict[str, Any], goal: Goal, result: Result, seconds: float
         "machine": f"{platform.system()} {platform.machine()}",
         "versions": {"jaxmh": VERSION, "jax": jax.__version__, "python": platform.python_version()},
     }
-    arrays = arrays_of(result)
+    if isinstance(result, Front):
+        arrays = arrays_of_fronts(result, goal.scale, goal.front)
+        arrays["checkpoints"] = np.array([recipe["budget"]])
+    else:
+        arrays = arrays_of(result)
     arrays |= {"about": np.array(json.dumps(about)), "minimum": np.array(goal.minimum)}
-    return arrays | {"minimizers": goal.f.minimizers} if isinstance(goal.f, Problem) else arrays
+    if not isinstance(goal.f, Problem):
+        return arrays
+    arrays |= {} if goal.f.radius is None else {"radius": np.array(goal.f.radius)}
+    return arrays | {"minimizers": goal.f.minimizers}
 
 
 _PASSED_ON = (

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import json
 import math
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -39,6 +40,7 @@ class _Variant(NamedTuple):
     has_minimum: bool = True
     is_plain: bool = False  # whether it is a test problem with only real variables and bounds
     swept: Any = None  # an algorithm's values of the settings that its entry sweeps
+    is_front: bool = False
 
 
 @contextlib.contextmanager
@@ -77,7 +79,7 @@ def _problem_names(entry: ProblemEntry) -> list[str]:
         return [sources.path_of(name)]
     if isinstance(name, str) and sources.is_own(name):
         return [name]
-    if isinstance(name, str) and "/" not in name:
+    if isinstance(name, str) and not re.search(r"(?i)/|^(zdt|dtlz)\d$", name):
         name = look_up("problem or suite", name, [*problems.CLASSIC, *problems.SUITES])
     return problems.SUITES.get(spelling(str(name))) or [problems.canonical(name)]
 
@@ -111,7 +113,7 @@ def _problems(entry: ProblemEntry) -> Iterator[_Variant]:
     several = len({name for name, _ in cases}) > 1
     box = {
         key: value
-        for key in ("bounds", *parts.STARTS)
+        for key in ("bounds", *parts.STARTS, *parts.SCALE)
         if (value := getattr(entry, key)) is not None
     }
     for key in ("constraints", "equalities"):
@@ -128,7 +130,7 @@ def _problems(entry: ProblemEntry) -> Iterator[_Variant]:
         if entry.label:
             shown = f"{shown} {entry.label}" if several else entry.label
         part["dim"], f = goal.dim, goal.f
-        is_plain = not (sources.is_own(name) or box.keys() - {"bounds"})
+        is_plain = not (sources.is_own(name) or goal.scale or box.keys() - {"bounds"})
         is_plain = is_plain and all(
             extra is None for extra in (f.constraints, f.equalities, f.steps)
         )
@@ -138,6 +140,7 @@ def _problems(entry: ProblemEntry) -> Iterator[_Variant]:
             entry,
             not math.isnan(goal.minimum),
             is_plain,
+            is_front=goal.options.is_front,
         )
 
 
@@ -172,8 +175,9 @@ def _cell(study: Study, algorithm: _Variant, problem: _Variant, suite: list[Any]
         "seed": study.seed,
         "budget": budget,
         "target_error": target_error,
-        "checkpoints": chosen("checkpoints", usual),
-        "keep_population": chosen("keep_population", False),
+        "checkpoints": 1 if problem.is_front else chosen("checkpoints", usual),
+        "keep_population": chosen("keep_population", False)
+        or problem.part["name"].startswith("niching/"),
         "keep_trajectory": chosen("keep_trajectory", False),
         "precision": study.precision,
         "jaxmh": VERSION,

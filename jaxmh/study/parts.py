@@ -15,6 +15,7 @@ from jaxmh.core.problem import Problem
 from jaxmh.core.settings import Settings
 from jaxmh.objective.blackbox import blackbox
 from jaxmh.objective.noise import noisy
+from jaxmh.objective.objectives import Reader
 from jaxmh.problems import catalogue as problems
 from jaxmh.search.options import Options
 from jaxmh.space.bounds import read_box
@@ -26,6 +27,7 @@ from jaxmh.study import sources
 Part = dict[str, Any]
 OWN_OPTIONS = ("minimum", "blackbox", "args", "noisy", "common", "workers", "residuals")
 STARTS = ("x0", "spread", "starts", "integrality")  # passed on as they are
+SCALE = ("ideal", "nadir")
 _KINDS: dict[str, Any] = {
     "real": Real,
     "integer": Integer,
@@ -191,6 +193,8 @@ class Goal(NamedTuple):
     options: Options  # those that describe the problem
     dim: int
     minimum: float
+    scale: Any = None  # if it has a front: the best and the worst value of each objective
+    front: Any = None  # the true one, if that is known
 
 
 def _bounds(name: str, f: Any, options: Part, dim: int | None) -> Any:
@@ -213,6 +217,7 @@ def goal_of(part: Part) -> Goal:
     """The objective that a recipe names."""
     name, dim, options = part["name"], part["dim"], dict(part["options"])
     starts = {key: options.pop(key) for key in STARTS if key in options}
+    scale = [options.pop(key) for key in SCALE if key in options]
     g, h = (list(map(_own, options.pop(key, ()))) for key in ("constraints", "equalities"))
     f = _own(part) if sources.is_own(name) else problems.get(name, dim, **options)
     bounds, on_host = _bounds(name, f, options | starts, dim), bool(options.get("blackbox"))
@@ -221,9 +226,38 @@ def goal_of(part: Part) -> Goal:
     if size != (dim or size):
         raise ValueError(f"{name} has {size} pairs of bounds, but dim is {dim}")
     minimum = float(options.get("minimum", f.minimum if isinstance(f, Problem) else math.nan))
+    if (front := f.front if isinstance(f, Problem) else None) is not None:
+        scale = scale or [front.min(axis=0), front.max(axis=0)]
     f = blackbox(f, workers=options.get("workers", 1)) if on_host else f
     f = noisy(f, common=options.get("common", False)) if options.get("noisy") else f
     args = (options["args"],) if "args" in options else ()
     given = Options(bounds=bounds, args=args, constraints=g, equalities=h, **starts)
     given = given.replace(is_fit=bool(options.get("residuals")))
-    return Goal(f, given, size, minimum)
+    if not scale:
+        return Goal(f, given, size, minimum)
+    given = given.replace(reader=Reader(_maximised(*scale)))
+    return Goal(f, given, size, math.nan, scale, front)
+
+
+def has_many_answers(part: Part) -> bool:
+    return "ideal" in part["options"] or part["name"].partition("/")[0] in (
+        *problems.OF_FRONTS,
+        "niching",
+    )
+
+
+def _maximised(ideal: Any, nadir: Any = None) -> Any:
+    """Those whose ideal is above their nadir."""
+    try:
+        keys = list(ideal) if isinstance(ideal, dict) else range(len(ideal))
+        gaps = {key: float(ideal[key]) - float(nadir[key]) for key in keys}
+    except (TypeError, ValueError, LookupError):
+        gaps = {}
+    if (
+        not gaps
+        or len(gaps) != len(nadir)
+        or not all(0 < abs(gap) < math.inf for gap in gaps.values())
+    ):
+        raise ValueError("ideal and nadir must give two different numbers for each objective")
+    flags = {key: gap > 0 for key, gap in gaps.items()}
+    return flags if isinstance(ideal, dict) else list(flags.values())

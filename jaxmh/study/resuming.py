@@ -14,7 +14,14 @@ import numpy as np
 
 from jaxmh.analysis.results import Arrays, about
 
-_SHARED = ("format", "about", "checkpoints", "minimum", "minimizers")  # with no axis of runs
+_SHARED = (
+    "format",
+    "about",
+    "checkpoints",
+    "minimum",
+    "minimizers",
+    "radius",
+)  # with no axis of runs
 
 
 def runs_in(arrays: Arrays | None) -> int:

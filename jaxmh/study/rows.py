@@ -3,13 +3,28 @@
 import numpy as np
 import pandas as pd
 
+from jaxmh.analysis.indicators import distinct_optima
 from jaxmh.analysis.measures import peak_ratio
 from jaxmh.analysis.results import Arrays, about
 from jaxmh.problems.protocols import protocol_of
 
 _COLUMNS = (
     *("algorithm", "problem", "dim", "run", "value", "error", "nfev"),
-    *("reached_at", "budget", "seed", "seconds", "peak_ratio", "violation", "njev"),
+    *(
+        "reached_at",
+        "budget",
+        "seed",
+        "seconds",
+    ),
+)
+_OPTIONAL = (
+    "peak_ratio",
+    "violation",
+    "njev",
+    "hypervolume",
+    "igd_plus",
+    "optima_found",
+    "precision",
 )
 
 
@@ -23,6 +38,14 @@ def rows_of(algorithm: str, problem: str, dim: int, arrays: Arrays) -> Arrays:
     if protocol is not None and protocol.floor is not None:
         # Against the sum, as the target was: the difference may round to just above the floor.
         error = np.where(value <= arrays["minimum"] + protocol.floor, 0.0, error)
+    found = precision = np.nan
+    if "radius" in arrays:
+        errors = arrays["population_fun"] - arrays["minimum"]
+        each = zip(arrays["population_x"], errors, strict=True)
+        counts = np.array([distinct_optima(*run, arrays["radius"].item()) for run in each])
+        counts = np.minimum(counts, len(arrays["minimizers"])).mean(axis=1)
+        found = counts / len(arrays["minimizers"])
+        error, precision = 1 - found, counts / np.maximum(np.isfinite(errors).sum(axis=1), 1)
     violation = arrays.get("feasibility_violation", np.nan)
     aimed = recipe["target_error"] is not None
     peaks = len(arrays.get("minimizers", ())) > 1 and "population_x" in arrays
@@ -41,6 +64,10 @@ def rows_of(algorithm: str, problem: str, dim: int, arrays: Arrays) -> Arrays:
         "peak_ratio": peak_ratio(arrays["population_x"], arrays["minimizers"]) if peaks else np.nan,
         "violation": violation,
         "njev": arrays.get("feasibility_njev", np.nan),
+        "hypervolume": 1 - value if "igd_plus" in arrays else np.nan,
+        "igd_plus": arrays.get("igd_plus", np.nan),
+        "optima_found": found,
+        "precision": precision,
     }
     return {name: np.broadcast_to(column, runs) for name, column in columns.items()}
 
@@ -48,9 +75,12 @@ def rows_of(algorithm: str, problem: str, dim: int, arrays: Arrays) -> Arrays:
 def table(cells: list[Arrays]) -> pd.DataFrame:
     """The rows of these cells. The last columns are left out where no cell has any."""
     runs = pd.DataFrame(
-        {name: np.concatenate([c[name] for c in cells] or [np.empty(0)]) for name in _COLUMNS}
+        {
+            name: np.concatenate([c[name] for c in cells] or [np.empty(0)])
+            for name in (*_COLUMNS, *_OPTIONAL)
+        }
     )
-    return runs.drop(columns=[name for name in _COLUMNS[-3:] if runs[name].isna().all()])
+    return runs.drop(columns=[name for name in _OPTIONAL if runs[name].isna().all()])
 
 
 def origin_of(arrays: Arrays) -> str:

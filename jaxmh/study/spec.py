@@ -123,6 +123,8 @@ class ProblemEntry(Rules):
     starts: Any = None
     constraints: Any = None
     equalities: Any = None
+    ideal: Any = None
+    nadir: Any = None
 
 
 class Study(Rules):

@@ -80,6 +80,11 @@ def _split(study: dict[str, Any], held_out: Any) -> tuple[list[Cell], list[Cell]
         raise ValueError(
             "a tuning takes one algorithm, with no sweep; put ranges in [tune.settings]"
         )
+    for cell in cells:
+        if parts.has_many_answers(cell.recipe["problem"]):
+            raise ValueError(
+                f"a tuning ranks single answers, and {cell.problem} has many; sweep it in a study"
+            )
     if held_out is None:  # every other problem, in all its dimensions
         names = list(dict.fromkeys(cell.problem for cell in cells))[1::2]
         others = [cell for cell in cells if cell.problem in names]

@@ -123,8 +123,12 @@ def descended(
     new = method.update(state, trial, rng, own)
     has_ended = new.wants == bfgs.BEGIN
     if not run.traits.constrained:
-        has_ended |= (state.wants == bfgs.LINE) & (
-            -state.descent.line.slope < slack / P("FINE", 1_000)
+        # Forward differences of imprecise values vanish some way from the optimum.
+        is_exact = (state.learned.noise == 0) & (slack.dtype == np.float64)
+        has_ended |= (
+            (is_exact | (state.failures > 0))
+            & (state.wants == bfgs.LINE)
+            & (-state.descent.line.slope < slack / P("FINE", 1_000))
         )
     return new._replace(learned=new.learned._replace(descents=jnp.int32(1))), has_ended
 
