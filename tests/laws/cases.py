@@ -27,6 +27,7 @@ EXTRAS = {
     "whole": (Integer(-3, 6), lambda v: v / 3),
     "choice": (Choice([1, 4, 16]), lambda v: v / 8),
     "order": (Permutation(3), lambda v: v[0] / 2 + v[1] / 5),
+    "angle": (Real(-1, 2, periodic=True), lambda v: (v + 1) * (2 - v) * (v - 0.5) + 2),
 }
 
 
@@ -95,6 +96,7 @@ class Case:
         options = {"algorithm": self.algorithm, "budget": BUDGET, "checkpoints": 10}
         if self.is_open:
             first = {"log": 1.0, "step": 0.5, "whole": 0, "choice": 4, "order": np.arange(3)}
+            first["angle"] = 0.0
             x0 = {"x": self.offset + self.unit * np.array([1.0, -1.0])}
             options["x0"] = x0 | {name: first[name] for name in self.extras}
             options["spread"] = dict.fromkeys(self.extras, 1.0) | {"x": self.unit}
@@ -108,20 +110,26 @@ class Case:
         given = {"constraints": self.inequality and self.g, "equalities": self.equality and self.h}
         return {name: f for name, f in given.items() if f and not self.in_outcome}
 
+    def solve(self, f, bounds, **options):
+        return (jaxmh.maximize if self.sign < 0 else jaxmh.minimize)(f, bounds, **options)
+
+    def ask_tell(self, bounds, **options):
+        return jaxmh.AskTell(bounds, maximize=self.sign < 0, **options)
+
     def run(self, way, function=None, **more):
         """Its result, in NumPy, with an axis of runs."""
         with jax.enable_x64(self.precision == "float64"):
             result = _run(self, way, function or self.function, self.options() | more)
-            has_runs = np.ndim(result.fun) > 0
+            has_runs = np.ndim(result.nfev) > 0
             return jax.tree.map(
                 lambda a: np.asarray(a) if has_runs else np.asarray(a)[None], result
             )
 
 
 def _run(case, way, f, options):
-    bounds, is_max = case.variables(), case.sign < 0
+    bounds = case.variables()
     if way == "AskTell":
-        search = jaxmh.AskTell(bounds, seed=case.seed, maximize=is_max, **options)
+        search = case.ask_tell(bounds, seed=case.seed, **options)
         while not search.done:
             search.tell([case.outcome(v) for v in rows_of(search.ask())])
         return search.result()
@@ -130,7 +138,7 @@ def _run(case, way, f, options):
     elif case.noisy:
         f = jaxmh.noisy(f)
     if way == "Search":
-        search = jaxmh.Search(f, bounds, maximize=is_max, **options, **case.limits())
+        search = jaxmh.Search(f, bounds, maximize=case.sign < 0, **options, **case.limits())
         state = search.init(case.seed)
         while not search.done(state):
             state = search.step(state)
@@ -138,7 +146,7 @@ def _run(case, way, f, options):
     options |= {"runs": case.runs, "seed": case.seed, "polish": case.polish, **case.limits()}
 
     def search():
-        return (jaxmh.maximize if is_max else jaxmh.minimize)(f, bounds, **options)
+        return case.solve(f, bounds, **options)
 
     with contextlib.ExitStack() as stack:
         if way in ("compiled", "gpu form"):
@@ -179,7 +187,7 @@ def draw(seed):
     case = Case(
         seed,
         algorithm=rng.choices([named, "auto", *composed, _with_parts(rng)], [12, 4, 1, 2, 3])[0],
-        extras=tuple(name for name in EXTRAS if rng.random() < 0.25),
+        extras=tuple(name for name in list(EXTRAS)[:-1] if rng.random() < 0.25),
         is_open=rng.random() < 0.2,
         inequality=rng.random() < 0.4,
         equality=rng.random() < 0.3,
@@ -191,4 +199,5 @@ def draw(seed):
         polish=rng.random() < 0.2,
         stop=rng.choice([None, None, "target", "patience"]),
     )
-    return case, rng
+    # This is drawn apart, so that a seed keeps the rest of its case.
+    return case.but(extras=case.extras + ("angle",) * (seed % 4 == 1)), rng

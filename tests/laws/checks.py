@@ -12,6 +12,7 @@ LEGAL = {
     "whole": lambda v: v in range(-3, 7),
     "choice": lambda v: v in (1, 4, 16),
     "order": lambda v: sorted(v) == [0, 1, 2],
+    "angle": lambda v: -1 <= v <= 2,
 }
 
 

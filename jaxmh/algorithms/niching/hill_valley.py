@@ -53,6 +53,7 @@ class Round(NamedTuple):
     size: Array
     earlier: Array  # the samples of earlier rounds
     shift: Array  # of their sequence
+    is_smooth: Array  # whether a descent alone has found an optimum in it
 
 
 class HillValleyState(NamedTuple):
@@ -124,7 +125,7 @@ class HillValley(Algorithm):
             resized(first.x, MOST_SAMPLES), resized(first.fun, MOST_SAMPLES, np.inf)
         )
         size = jnp.clip(run.budget // int(P("FIRST", 10)), 64, MOST_SAMPLES).astype(np.int32)
-        round_ = Round(samples, zero + len(first.fun), size, zero, rng.uniform(run.dim))
+        round_ = Round(samples, zero + len(first.fun), size, zero, rng.uniform(run.dim), no)
         points = jnp.zeros((self.most, run.dim))
         known = Known(points, points, free, jnp.zeros(self.most, np.int32), no)
         basin, scale = Basin(first.x[0], jnp.asarray(0.1), first.take(0)), _scale_of(first, run)
@@ -185,7 +186,7 @@ class HillValley(Algorithm):
             ([TEST], _tested, "seeds"),
             ([EVOLVE], _evolved, "mode basin evolution nearest"),
             ([DESCEND], self._descended, "mode basin descent nearest"),
-            ([CHECK, MERGE], self._compared, "mode known within idle gained_at"),
+            ([CHECK, MERGE], self._compared, "mode known within idle gained_at round"),
         ]:
             state = _changed_if(
                 jnp.isin(mode, np.array(modes)), step, changed, state, trial, rng, run
@@ -195,7 +196,9 @@ class HillValley(Algorithm):
         is_tested = (state.mode == TEST) & ~state.seeds.tests.any()
         state = _changed_if(is_tested, _counted, "mode known", state)
         changed = "mode basin evolution is_evolved"
-        has_seeds, is_next = state.seeds.is_seed.any(), state.mode == _NEXT
+        # Where descents work and have stopped finding optima, new samples beat the poorer seeds.
+        is_spent = state.round.is_smooth & (state.idle[0] > P("DROP", 100) * run.dim)
+        has_seeds, is_next = state.seeds.is_seed.any() & ~is_spent, state.mode == _NEXT
         state = _changed_if(is_next & has_seeds, self._in_next_basin, changed, state, run)
         state = _changed_if(is_next & ~has_seeds, _in_next_round, "mode round", state, run)
         left = state.seeds.is_seed & ~(
@@ -287,6 +290,9 @@ class HillValley(Algorithm):
         return state._replace(
             mode=jnp.where(merges | is_same, _NEXT, EVOLVE),
             known=known,
+            round=state.round._replace(
+                is_smooth=state.round.is_smooth | (gains & ~state.is_evolved)
+            ),
             within=within,
             idle=jnp.where(gains & (np.arange(2) == state.is_evolved), 0, state.idle),
             gained_at=jnp.where(gains, run.spent, state.gained_at),
@@ -394,7 +400,7 @@ def _in_next_round(state: HillValleyState, run: Run) -> HillValleyState:
     is_unsearched = run.best.fun < state.known.fun.min() - state.within
     first = Population(run.best.x, jnp.where(is_unsearched, run.best.fun, np.inf))
     samples = old.samples._replace(fun=jnp.full(MOST_SAMPLES, np.inf)).put(0, first)
-    round_ = Round(samples, jnp.int32(1), size, old.earlier + old.drawn - 1, old.shift)
+    round_ = Round(samples, jnp.int32(1), size, old.earlier + old.drawn - 1, old.shift, jnp.bool_(False))
     return state._replace(mode=jnp.int32(SAMPLE), round=round_)
 
 
