@@ -27,6 +27,7 @@ nav:
       - optimizing.md
       - constraints.md
       - fits.md
+      - many-answers.md
       - large.md
       - choosing.md
       - pipelines.md

@@ -41,7 +41,7 @@ def described(name: str) -> str:
 def main() -> None:
     parts = {
         "algorithms": markdown(listing.algorithm_table()),
-        "classes": "\n".join(map(described, algorithms.names())),
+        "classes": "\n".join(map(described, algorithms.catalogue.NAMED)),
         "classic": markdown(listing.problem_table()),
         "suites": markdown(listing.suite_table()),
         "members": "\n".join(f"### {s}\n\n{markdown(listing.problem_table(s))}" for s in SUITES),

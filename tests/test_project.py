@@ -62,7 +62,8 @@ def test_importing_is_light_and_changes_no_setting():
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 @pytest.mark.mostly_thorough("own_algorithm")
-def test_examples_run_in_the_default_precision(path, capsys):
+def test_examples_run_in_the_default_precision(path, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     with jax.enable_x64(False):
         runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out

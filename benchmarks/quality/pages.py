@@ -18,7 +18,7 @@ sys.path.insert(0, str(ROOT / "scripts"))
 import markers  # noqa: E402
 
 AS_KEPT = ["mealpy", "rdex", "bias", "tuner", "evosax", "growth", "policy", "controller"]
-AS_KEPT += ["discrete", "nist-errors", "many-fits"]
+AS_KEPT += ["discrete", "nist-errors", "many-fits", "niching-small"]
 VARIANTS = {
     "digits": "6 digits printed",
     "noise": "noise of 1e-6",
@@ -66,6 +66,40 @@ def on_nist() -> pd.DataFrame:
     rows = pd.read_csv(path_of("nist-solved"))
     rows["work"] = rows["values"] + rows["budget"].map(", {:,}·D evaluations".format)
     return _as_shares(rows.pivot_table("solved", "work", "solver", sort=False), 2)
+
+
+def _hypervolumes(column: str) -> pd.DataFrame:
+    rows = pd.read_csv(path_of("fronts"))
+    rows["problem"] = rows["problem"].str.removeprefix("tradeoffs/")
+    return rows.pivot_table(column, ["problem", "budget"], "solver", sort=False)
+
+
+def on_fronts() -> pd.DataFrame:
+    volumes = _hypervolumes("hypervolume")
+    both = {"pareto": volumes["maximin"], "pymoo": volumes.filter(like="pymoo").max(axis=1)}
+    table = pd.DataFrame(both).unstack(sort=False).sort_index(axis=1, level=1)
+    table.columns = [f"{solver}, {budget:,}" for solver, budget in table.columns]
+    table.loc["mean"] = table.mean()
+    return _as_shares(table, 3)
+
+
+def nsga() -> pd.DataFrame:
+    table = _hypervolumes("population")[["nsga2", "pymoo NSGA-II", "nsga3", "pymoo NSGA-III"]]
+    return _as_shares(table.dropna().droplevel("budget"), 3)
+
+
+def fronts_speed() -> pd.DataFrame:
+    rows = pd.read_csv(path_of("fronts-speed"))
+    return _as_shares(rows.pivot_table("µs", "problem", "solver", sort=False), 1)
+
+
+def on_niching() -> pd.DataFrame:
+    rows = pd.read_csv(path_of("niching"))
+    rows["problem"] = rows["problem"].str.removeprefix("niching/")
+    table = rows.pivot_table(["peak ratio", "Spy's measure"], "problem", "solver", sort=False)
+    table.columns = [f"{solver}: {measure}" for measure, solver in table.columns]
+    table.loc["mean"] = table.mean()
+    return _as_shares(table, 3)
 
 
 def on_cec() -> pd.DataFrame:
@@ -124,11 +158,21 @@ def _draw(ranks: pd.DataFrame) -> Figure:
 def main() -> None:
     tables = {name: pd.read_csv(path_of(name), dtype=str).fillna("") for name in AS_KEPT}
     made = on_bbob, on_outer_bbob, on_simulators, on_nist, on_cec, with_constraints, level_ground
+    made += on_fronts, nsga, fronts_speed, on_niching
     tables |= {make.__name__: make() for make in made}
     parts = {
         name.replace("-", "_"): markdown(Table.of("", table)) for name, table in tables.items()
     }
-    for page in ("algorithms", "choosing", "fits", "large", "papers", "studies"):
+    for page in (
+        "algorithms",
+        "choosing",
+        "fits",
+        "large",
+        "many-answers",
+        "papers",
+        "papers/spy",
+        "studies",
+    ):
         markers.fill(ROOT / "docs" / f"{page}.md", parts)
 
 

@@ -112,8 +112,8 @@ def _many_answers(runs: pd.DataFrame, control: str) -> list[Section]:
         )
     if "hypervolume" in runs:
         blocks.append(
-            "For a front, a run's value is 1 less the hypervolume of its best 100 designs, as a share "
-            "of the volume up to 1.1 in each scaled objective."
+            "For a front, a run's value is 1 less the hypervolume of its best 100 designs, as a "
+            "share of the volume up to 1.1 in each scaled objective."
         )
     if "igd_plus" in runs:
         own = runs.dropna(subset="igd_plus")[["algorithm", *CASE, "run", "igd_plus"]]

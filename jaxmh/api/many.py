@@ -32,8 +32,8 @@ def pareto(
     """Find the designs that no other beats in every objective. Works under `jit` and `vmap`.
 
     Args:
-        f: `f(x, *args)`, from one point to a vector or a dict of objectives, or to an `Outcome` with
-            those as its `fun`; or a test problem or a `blackbox`.
+        f: `f(x, *args)`, from one point to a vector or a dict of objectives, or to an `Outcome`
+            with those as its `fun`; or a test problem or a `blackbox`.
         bounds: As for `minimize`.
         maximize: The names of those to maximise; or a flag for each, in the order that `f` gives.
         archive: The most designs that it keeps. When there are more, it thins them to 80% of this.

@@ -82,7 +82,7 @@ class Reader:
     def _learn(self, names: Any, count: int) -> Goals:
         if count < 2:
             raise ValueError(
-                f"a front needs two or more objectives, and there are {count}; for one, use minimize"
+                f"a front needs two or more objectives, not {count}; for one, use minimize"
             )
         self.goals = self.goals or _goals(names, count, self.maximize)
         return self.goals

@@ -31,9 +31,8 @@ def as_values(values: Any, count: int, source: str) -> np.ndarray:
         array = real_array(values)
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(
-            f"{source} must give {wanted}, not {values!r}. {SEVERAL if isinstance(values, dict) else ADVICE}"
-        ) from error
+        advice = SEVERAL if isinstance(values, dict) else ADVICE
+        raise kind(f"{source} must give {wanted}, not {values!r}. {advice}") from error
     if array.size != count or max(array.shape, default=1) != count:
         raise ValueError(
             f"{source} must give {wanted}, not a vector of shape {array.shape}. {SEVERAL}"

@@ -1,8 +1,8 @@
 """The file of a saved `AskTell`.
 
 Format 2 added the header's "kind" and "variables". Format 3 added its "stages", and the arrays that
-`archive.upgraded` supplies for older files. Format 4 made "asked" a count, and added "goals", "jobs" and its
-arrays, the pending points, and what BFGS has learned.
+`archive.upgraded` supplies for older files. Format 4 made "asked" a count, and added "goals",
+"jobs" and its arrays, the pending points, and what BFGS has learned.
 """
 
 from pathlib import Path

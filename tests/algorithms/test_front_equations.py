@@ -54,7 +54,9 @@ def test_each_survivor_adds_most_to_those_before(seed):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("name", "pymoos"), [("maximin", 0.569), ("nsga2", 0.531), ("nsga3", 0.559)])
+@pytest.mark.parametrize(
+    ("name", "pymoos"), [("maximin", 0.569), ("nsga2", 0.531), ("nsga3", 0.559)]
+)
 def test_dtlz2_in_float32_is_solved_as_well_as_pymoo_does(name, pymoos):
     """The cosine of π/2 is negative in float32, which makes barely undominated points."""
 

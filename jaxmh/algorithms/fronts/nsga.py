@@ -22,7 +22,7 @@ from jaxmh.core.settings import Probability
 
 
 def fronts_of(values: Array, wanted: int) -> Array:
-    """Each row's front, from 0, until `wanted` have one. Any other row, or copy, has len(values)."""
+    """Each row's front, from 0, until `wanted` have one. Other rows and copies get len(values)."""
     size = len(values)
 
     def is_going(so_far: tuple[Array, Array]) -> Array:

@@ -1,7 +1,7 @@
 """The algorithm of `optima`."""
 
 import math
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ from jaxmh.algorithms.moves import whole_batches
 from jaxmh.algorithms.niching import local, seeds
 from jaxmh.algorithms.niching.local import Basin, Evolution
 from jaxmh.algorithms.niching.places import APART, Places
-from jaxmh.algorithms.niching.seeds import MOST_SAMPLES, MOST_TESTS, SHARES, P, Seeds
+from jaxmh.algorithms.niching.seeds import MOST_SAMPLES, MOST_TESTS, SHARES, Seeds
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Run, Trial
 from jaxmh.core.fast.loops import cond_any, lazy, select
 from jaxmh.core.fast.ranking import order
@@ -27,6 +27,7 @@ from jaxmh.core.traits import Capabilities
 # What the next batch is for. In CHECK and MERGE it lies between the basin's best and an optimum.
 SAMPLE, TEST, EVOLVE, CHECK, DESCEND, MERGE, _NEXT = range(7)
 _WITHIN = 1e-5  # of the objective's scale
+_FEWEST_SAMPLES = 64
 
 
 class Known(NamedTuple):
@@ -88,8 +89,8 @@ class HillValley(Algorithm):
         population: The first samples.
         within: An optimum's value is at most this far from the best. By default it is 1e-5 of the
             range of the best quarter of the first values.
-        distance: Points that are nearer than this, in widths of the box, are one optimum. By default
-            it is 1e-5, or with constraints, 1e-3.
+        distance: Points that are nearer than this, in widths of the box, are one optimum. By
+            default it is 1e-5, or with constraints, 1e-3.
         most: The optima that it keeps.
         batch: Its batches are multiples of this where they can be, to keep so many workers busy.
     """
@@ -101,9 +102,6 @@ class HillValley(Algorithm):
     distance: NonNegative | None = None
     most: Annotated[int, Range(1, 10_000)] = 256
     batch: Count = 1
-
-    def sized(self, dim: int, budget: int) -> Self:
-        return self
 
     def steps_an_iteration(self) -> int:
         return 2  # some evaluate nothing
@@ -124,12 +122,12 @@ class HillValley(Algorithm):
         samples = Population(
             resized(first.x, MOST_SAMPLES), resized(first.fun, MOST_SAMPLES, np.inf)
         )
-        size = jnp.clip(run.budget // int(P("FIRST", 10)), 64, MOST_SAMPLES).astype(np.int32)
+        size = jnp.clip(run.budget // 5, _FEWEST_SAMPLES, MOST_SAMPLES).astype(np.int32)
         round_ = Round(samples, zero + len(first.fun), size, zero, rng.uniform(run.dim), no)
         points = jnp.zeros((self.most, run.dim))
         known = Known(points, points, free, jnp.zeros(self.most, np.int32), no)
         basin, scale = Basin(first.x[0], jnp.asarray(0.1), first.take(0)), _scale_of(first, run)
-        shapes = jax.eval_shape(lambda: seeds.chosen(samples, Population(points, free), scale, run))
+        shapes = jax.eval_shape(lambda: seeds.chosen(samples, Population(points, free), run))
         return HillValleyState(
             mode=jnp.int32(SAMPLE),
             round=round_,
@@ -197,7 +195,7 @@ class HillValley(Algorithm):
         state = _changed_if(is_tested, _counted, "mode known", state)
         changed = "mode basin evolution is_evolved"
         # Where descents work and have stopped finding optima, new samples beat the poorer seeds.
-        is_spent = state.round.is_smooth & (state.idle[0] > P("DROP", 100) * run.dim)
+        is_spent = state.round.is_smooth & (state.idle[0] > 100 * run.dim)
         has_seeds, is_next = state.seeds.is_seed.any() & ~is_spent, state.mode == _NEXT
         state = _changed_if(is_next & has_seeds, self._in_next_basin, changed, state, run)
         state = _changed_if(is_next & ~has_seeds, _in_next_round, "mode round", state, run)
@@ -225,7 +223,7 @@ class HillValley(Algorithm):
         row, traits = state.seeds.is_seed.argmax(), run.traits
         seed = state.seeds.points.take(row)
         step = jnp.clip(state.seeds.distance[row] / (2 * math.sqrt(run.dim)), 1e-4, 0.2)
-        evolves = P("RATIO", 5) * (state.idle[0] - 500 * run.dim) > state.idle[1]
+        evolves = 5 * (state.idle[0] - 500 * run.dim) > state.idle[1]
         evolves = (evolves & (traits.equalities == 0)) | (traits.discrete > 0)
         basin = Basin(seed.x, step, seed)
         return state._replace(
@@ -349,9 +347,8 @@ def _nearest(known: Known, x: Array, run: Run) -> Nearest:
 
 def _clustered(state: HillValleyState, run: Run) -> HillValleyState:
     optima = Population(state.known.coordinates, state.known.fun)
-    share = jnp.where(state.round.earlier == 0, P("SHARE", 0.35), 0.35)
     return state._replace(
-        mode=jnp.int32(TEST), seeds=seeds.chosen(state.round.samples, optima, share, run)
+        mode=jnp.int32(TEST), seeds=seeds.chosen(state.round.samples, optima, run)
     )
 
 
@@ -393,14 +390,16 @@ def _in_next_round(state: HillValleyState, run: Run) -> HillValleyState:
     """Its size doubles, and then starts again, as rounds of each size show other basins."""
     old = state.round
     size = jnp.where(
-        old.size >= MOST_SAMPLES, int(P("AGAIN", 64)), jnp.minimum(2 * old.size, MOST_SAMPLES)
+        old.size >= MOST_SAMPLES, _FEWEST_SAMPLES, jnp.minimum(2 * old.size, MOST_SAMPLES)
     )
     size = jnp.clip((run.budget - run.spent) // 3, 8, size)
     # A test may have met a better point than any local search did.
     is_unsearched = run.best.fun < state.known.fun.min() - state.within
     first = Population(run.best.x, jnp.where(is_unsearched, run.best.fun, np.inf))
     samples = old.samples._replace(fun=jnp.full(MOST_SAMPLES, np.inf)).put(0, first)
-    round_ = Round(samples, jnp.int32(1), size, old.earlier + old.drawn - 1, old.shift, jnp.bool_(False))
+    round_ = Round(
+        samples, jnp.int32(1), size, old.earlier + old.drawn - 1, old.shift, jnp.bool_(False)
+    )
     return state._replace(mode=jnp.int32(SAMPLE), round=round_)
 
 

@@ -75,7 +75,7 @@ def evolved(
     """`level` is the worst value that an optimum may have. `basin` is as it was before."""
     traits, size, places = run.traits, len(trial.memo), Places(run)
     ranking = order(trial.fun[:size])
-    g = cma_es._adapted(own.gaussian, trial.memo, ranking, run._replace(grid=None))
+    g = cma_es.adapted(own.gaussian, trial.memo, ranking, run._replace(grid=None))
     medians = jnp.append(own.medians[1:], trial.fun[ranking[size // 2]])
     stagnant = jnp.where(trial.fun.min() < basin.best.fun - slack, 0, own.stagnant + 1)
     spread, best = medians.max() - trial.fun[ranking[0]], basin.improved(trial).best.fun
@@ -128,9 +128,6 @@ def descended(
         has_ended |= (
             (is_exact | (state.failures > 0))
             & (state.wants == bfgs.LINE)
-            & (-state.descent.line.slope < slack / P("FINE", 1_000))
+            & (-state.descent.line.slope < slack / 1_000)
         )
     return new._replace(learned=new.learned._replace(descents=jnp.int32(1))), has_ended
-
-
-from jaxmh.algorithms.niching.seeds import P

@@ -36,7 +36,7 @@ class Places:
         return jnp.where(self._is_periodic, self.lower + (x - self.lower) % self.unit, x)
 
     def is_at_an_end(self, x: Array) -> Array:
-        """Whether an angle has reached an end of its coordinate, which is no bound of the user's."""
+        """Whether an angle is at an end of its coordinate, which is no bound of the user's."""
         room = jnp.minimum(x - self._run.lower, self._run.upper - x)
         return (self._is_periodic & (room < 0.01 * self.unit)).any()
 

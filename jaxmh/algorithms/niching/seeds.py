@@ -16,9 +16,7 @@ MOST_SAMPLES, MOST_SEEDS, MOST_TESTS = 1_024, 360, 5
 # Not evenly spaced, since such points could all fall on a row of equal minima.
 SHARES = np.arange(1, MOST_TESTS + 1) * 0.618034 % 1
 _MOST_FOR_A_SEQUENCE = 5  # coordinates
-import os
-
-P = lambda n, d: float(os.environ.get(n, d))
+_KEPT_SHARE = 0.35
 
 
 class Seeds(NamedTuple):
@@ -41,10 +39,10 @@ def spread_evenly(numbers: Array, shift: Array, rng: Random) -> Array:
     return ((numbers.astype(np.uint32)[:, None] * steps).astype(shift.dtype) / 2.0**32 + shift) % 1
 
 
-def chosen(samples: Population, optima: Population, share: Array, run: Run) -> Seeds:
-    """The best `share` of the samples. `optima` holds coordinates, and infinity in a free row."""
+def chosen(samples: Population, optima: Population, run: Run) -> Seeds:
+    """The best of the samples. `optima` holds coordinates, and infinity in a free row."""
     places, best = Places(run), samples.take(order(samples.fun)[:MOST_SEEDS])
-    count = jnp.minimum(share * (samples.fun < np.inf).sum(), MOST_SEEDS)
+    count = jnp.minimum(_KEPT_SHARE * (samples.fun < np.inf).sum(), MOST_SEEDS)
     numbers, own = np.arange(MOST_SEEDS), places.of(best.x)
     is_kept = (numbers < count) & (is_ordinary(best.fun) | is_infeasible(best.fun))
     others = jnp.concatenate([optima.x, own])
@@ -54,7 +52,7 @@ def chosen(samples: Population, optima: Population, share: Array, run: Run) -> S
     spacings = distance * count ** (1 / run.dim)
     # The violation shows no hills along a constraint.
     is_tested = is_kept & (distance < APART) & is_ordinary(best.fun)
-    tests = jnp.minimum(MOST_TESTS, (spacings + 1 - P("SKIP", 0)).astype(np.int32))
+    tests = jnp.minimum(MOST_TESTS, (spacings + 1).astype(np.int32))
     gaps = places.gaps(own, others[nearest])
     return Seeds(
         best, gaps, distance, nearest.astype(np.int32), is_tested * tests, is_kept & ~is_tested

@@ -141,7 +141,7 @@ class CMAES(Algorithm):
         size, rows = state.gaussian.rates.size, len(trial.fun)
         fun = trial.fun
         ranking = leading_order(fun, size)
-        g = _adapted(state.gaussian, trial.memo, ranking, run)
+        g = adapted(state.gaussian, trial.memo, ranking, run)
         g = _watched(g, self._ALIKE, *fun[ranking[jnp.stack([0, size // 2, size - 1])]])
 
         def restart(_: Any) -> tuple[Any, ...]:
@@ -176,7 +176,7 @@ def _in_unit_cube(x: Array, run: Run) -> Array:
     return (x - run.lower) / jnp.where(run.width > 0, run.width, 1)
 
 
-def _adapted(g: Gaussian, z: Array, ranking: Array, run: Run) -> Gaussian:
+def adapted(g: Gaussian, z: Array, ranking: Array, run: Run) -> Gaussian:
     """The tutorial's update, from the standard normal samples z and their order."""
     n, r, age = len(g.mean), g.rates, g.age + 1
 

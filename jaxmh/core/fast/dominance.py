@@ -64,7 +64,7 @@ def standing(values: Array) -> Array:
 
 
 def scaled(values: Array, is_leading: Array) -> Array:
-    """In float32, with the leading rows from 0 to 1. If those are alike, all rows give the range."""
+    """In float32, with the leading rows from 0 to 1. If those are alike, all rows set the unit."""
     least, has_point = values.min(axis=0), values[:, :1] < np.inf
     own, whole = (
         jnp.where(rows, values, -np.inf).max(axis=0) - least
