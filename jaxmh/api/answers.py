@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import Counter
-from typing import TYPE_CHECKING, Any, Self, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
 
 import jax
 import numpy as np
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _SHOWN = 10  # rows
 
 
-@dataclass_transform(frozen_default=True)
+@dataclass_transform(frozen_default=True, field_specifiers=(static,))
 def result_class(kind: Any) -> Any:
     return jax.tree_util.register_dataclass(
         dataclasses.dataclass(kind, frozen=True, eq=False, repr=False)
@@ -46,7 +46,7 @@ class Answers:
     violation: Any
     _layout: Layout = static()
 
-    _ROWS = ("_points", "_values")
+    _ROWS: ClassVar[tuple[str, ...]] = ("_points", "_values")
 
     @property
     def x(self) -> Any:

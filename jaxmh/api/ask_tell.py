@@ -78,7 +78,7 @@ class AskTell:
     ) -> None:
         options = Options.of(locals(), "self", "noisy", "objectives", "optima", "within")
         reader = None if objectives is None else Reader(maximize, objectives)
-        options, self._goals = options.replace(reader=reader), reader and reader.goals
+        options, self._goals = options.replace(reader=reader), reader.goals if reader else None
         options = options.for_optima(within) if optima or within is not None else options
         task = make_task(
             unwrap(blackbox(_the_user, noisy=noisy), maximize=maximize, reader=reader), options

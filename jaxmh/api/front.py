@@ -65,10 +65,10 @@ class Front(Answers):
             return runs[0]
         rows = min(count, self._values.shape[-2])
 
-        def padded(run: Self) -> Self:
+        def padded(run: Front) -> Front:
             gap = (0, rows - run.size), (0, 0)
-            own = {n: np.pad(getattr(run, n), gap, constant_values=np.nan) for n in self._ROWS}
-            return dataclasses.replace(run, **own)
+            x, fun = (np.pad(a, gap, constant_values=np.nan) for a in (run._points, run._values))
+            return dataclasses.replace(run, _points=x, _values=fun)
 
         def stacked(*parts: Any) -> np.ndarray:
             return np.stack(parts).reshape(np.shape(self.size) + np.shape(parts[0]))

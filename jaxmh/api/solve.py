@@ -116,7 +116,7 @@ def _solve(
     def decode(raw: RawResult) -> Result:
         raw = raw if options.runs is not None else jax.tree.map(lambda a: a[0, ...], raw)
         if raw.answers is not None:
-            return answers_of(task, raw, definition.reader and definition.reader.goals)
+            return answers_of(task, raw, definition.goals)
         result = result_on_device(task, raw, _gradient(task, objective, raw))
         return _with_fit(result, task, objective, raw, options, functools.cache)
 
@@ -206,7 +206,7 @@ def _staged(
         raw = compiled.whole(task, objective, key, runs)
     if raw.answers is not None:
         raw = without_gradient(raw, list(filter(is_traced, jax.tree.leaves((task, objective)))))
-        return answers_of(task, raw, definition.reader and definition.reader.goals)
+        return answers_of(task, raw, definition.goals)
     distance = compiled.jit_for(convergence.distance_left, objective.jaxpr)
     convergence.warn_unless_converged(task, objective, raw, distance)
     gradient = _gradient(task, objective, raw)

@@ -7,7 +7,7 @@ from jaxmh.core.problem import Problem
 from jaxmh.objective.blackbox import Blackbox
 from jaxmh.objective.constraints import constrained
 from jaxmh.objective.noise import Noisy
-from jaxmh.objective.objectives import Reader
+from jaxmh.objective.objectives import Goals, Reader
 from jaxmh.objective.residuals import SumOfSquares
 
 
@@ -40,8 +40,11 @@ class Definition(NamedTuple):
     @property
     def objectives(self) -> int:
         """How many there are in a front: 1 until that is known, and 0 if it has no front."""
-        goals = self.reader and self.reader.goals
-        return len(goals.maximize) if goals else int(self.reader is not None)
+        return len(self.goals.maximize) if self.goals else int(self.reader is not None)
+
+    @property
+    def goals(self) -> Goals | None:
+        return None if self.reader is None else self.reader.goals
 
 
 def unwrap(

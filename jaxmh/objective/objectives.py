@@ -30,7 +30,7 @@ class Goals(NamedTuple):
         """An entry for each objective, from a list, or from a dict by name or by place."""
         keys = list(self.names or range(len(self.maximize)))
         if not isinstance(given, Mapping):
-            if not np.iterable(given) or len(given) != len(keys):
+            if not np.iterable(given) or len([*given]) != len(keys):
                 raise ValueError(f"{what} must have an entry for each of {len(keys)} objectives")
             return list(given)
         for stranger in (key for key in given if key not in keys):
@@ -73,7 +73,8 @@ class Reader:
     """It learns its `goals` from the first value, unless it is given their names or number."""
 
     def __init__(self, maximize: Any, declared: int | Sequence[str] | None = None) -> None:
-        self.maximize, self.goals = maximize, None
+        self.maximize = maximize
+        self.goals: Goals | None = None
         if isinstance(declared, int):
             self._learn(None, declared)
         elif declared is not None:

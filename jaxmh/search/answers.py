@@ -27,7 +27,7 @@ class Designs(NamedTuple):
 class Archive(Monitor):
     """The feasible points that no other dominates. When it is full, those that add least go."""
 
-    room: Array  # with one entry for each
+    room: Any  # with one entry for each
 
     def init(self, view: View) -> Designs:
         run, size = view.run, len(self.room)
@@ -43,9 +43,8 @@ class Archive(Monitor):
         rows, count = true_rows(is_new & ~dominance.is_covered(new, own.values, used))
         new = select(jnp.arange(len(new)) < count, new[rows], np.inf)
         gains = self._gains(own.values, new) | (view.tally.key < last.before.key)
-        both = jnp.concatenate(
-            [select(dominance.is_covered(own.values, new, count), np.inf, own.values), new]
-        )
+        old = select(~dominance.is_covered(own.values, new, count), own.values, np.inf)
+        both = jnp.concatenate([old, new])
         both = cond_any(maths.count(both[:, 0] < np.inf) > size, self._thinned, both)
         values, is_new = both[:size], both[size:, 0] < np.inf
         free = true_rows(values[:, 0] == np.inf)[0]
@@ -109,7 +108,7 @@ class PatientArchive(Archive):
 
 
 class Found(Monitor):
-    """The optima that the algorithm holds. A run stops once so many evaluations have added none."""
+    """The optima that the algorithm holds. A run stops if so many evaluations add no other."""
 
     status, reads_algorithm = Status.STALLED, True
 
@@ -120,7 +119,7 @@ class Found(Monitor):
 
     def update(self, own: Array, view: View, last: Evaluated) -> Array:
         is_over = view.tally.nfev - view.state.gained_at >= self.evaluations
-        return is_over & (view.run.progress < 1)
+        return is_over & (view.state.gained_at > 0) & (view.run.progress < 1)
 
     def stop(self, own: Array) -> Array:
         return own

@@ -65,7 +65,7 @@ class LogFile:
 
     def add(self, rows: list[tuple[int, int, np.ndarray, Value]], counts: Counts) -> None:
         """Each row is a run, an evaluation, a point and its value."""
-        lines, goals = [], self._reader and self._reader.goals
+        lines, goals = [], self._reader.goals if self._reader else None
         for run, number, x, value in rows:
             fun, g, h, *vector = value if isinstance(value, AnyOutcome) else Outcome(value)
             limits = [np.nan] * sum(counts) if g is None else [*g, *h]

@@ -13,8 +13,11 @@ from jaxmh.storage.cells import arrays_of
 def arrays_of_fronts(fronts: Front, scale: Any, true: np.ndarray | None) -> Arrays:
     """A run's value is the share of the volume that its best 100 designs leave undominated."""
     fronts = fronts.thinned(POINTS)
-    ends = [np.array(fronts._goals.listed("ideal and nadir", end), float) for end in scale]
-    each = [of_front(run._values[: run.size * run.feasible], *ends, true) for run in fronts._runs()]
+    ideal, nadir = [np.array(fronts._goals.listed("ideal and nadir", end), float) for end in scale]
+    each = [
+        of_front(run._values[: run.size * run.feasible], ideal, nadir, true)
+        for run in fronts._runs()
+    ]
     volumes, distances = np.transpose(each)
     counts = {name: getattr(fronts, name) for name in ("nfev", "status", "nonfinite")}
     return (

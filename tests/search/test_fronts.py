@@ -36,13 +36,13 @@ def test_the_front_is_the_closed_form(front):
     assert front.x.max() == pytest.approx(2, abs=0.02)
     # 16 less the area under (2 − √a)², which is 8/3.
     assert 16 - 8 / 3 - 0.08 < front.hypervolume([4, 4]) < 16 - 8 / 3
-    assert np.array_equal(front.fun, np.transpose(two(front.x.T))) and len(front) > 300
+    assert front.fun.tolist() == [*map(two, front.x)] and len(front) > 300
     assert "f1: " in repr(pickle.loads(pickle.dumps(front)))
 
 
 def test_the_archive_holds_all_that_nothing_dominates(tmp_path):
     found = pareto(blackbox(two), LINE, budget=1_000, log=tmp_path / "log.csv")
-    seen = pd.read_csv(tmp_path / "log.csv", float_precision="round_trip")[["f0", "f1"]]
+    seen = pd.read_csv(tmp_path / "log.csv", converters={"f0": float, "f1": float})[["f0", "f1"]]
     assert sorted(moocore.filter_dominated(seen.to_numpy()).tolist()) == found.fun.tolist()
 
 
@@ -114,7 +114,7 @@ def test_a_point_that_fails_is_left_out_even_if_the_first_batch_all_fails(failur
 def test_if_every_point_fails_the_front_is_empty():
     found = pareto(blackbox(lambda x: [np.nan, 1]), LINE, budget=1_000)
     assert len(found) == len(found.to_frame()) == found.hypervolume([1, 1]) == 0
-    assert found.status == Status.NONFINITE
+    assert found.status == Status.NO_FINITE_VALUE
 
 
 def test_objectives_that_change_are_refused_and_nothing_is_lost():

@@ -103,7 +103,7 @@ def maximin_order(values: Array, keys: Array, count: int) -> Array:
     columns = dominance.columns_of(z)
     # A score has its row in its low bits, since `max` is much faster than `argmax`.
     unit = 1 << len(rows).bit_length()
-    place, unbeaten = np.arange(unit - 1, -1, -1, np.int32)[: len(rows)], 2**31 - unit
+    place, unbeaten = np.arange(unit - 1, -1, -1, dtype=np.int32)[: len(rows)], 2**31 - unit
 
     def take(scores: Array, _: None) -> tuple[Array, Array]:
         top = scores.max()

@@ -126,7 +126,7 @@ class LevenbergMarquardt(Algorithm):
     def _probed(self, state: MarquardtState, trial: Trial, rng: Random, run: Run) -> MarquardtState:
         assert run.residuals is not None
         places = differences.places_of(run.scale)[0]
-        side = (
+        side: Any = (
             (jnp.diag(trial.x[places]) - state.at.x)[:, None],
             run.residuals[places] - state.at.residuals,
         )
@@ -296,7 +296,7 @@ def _judged(state: MarquardtState, trial: Trial, rng: Random, run: Run) -> Marqu
         is_spent = (new.wants == _BEGIN) | (new.tries >= _MOST_TRIES // 2)
         is_rough = (state.noise > 0) | (eps > 1e-10)
         refines = is_spent & is_rough & ~state.is_central & (new.at.fun <= 1.1 * run.best.fun)
-        anew = {
+        anew: dict[str, Any] = {
             "wants": _JACOBIAN,
             "damping": jnp.minimum(new.damping, 1e-6),
             "recent": recent + np.inf,

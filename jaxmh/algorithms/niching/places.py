@@ -38,7 +38,7 @@ class Places:
     def is_at_an_end(self, x: Array) -> Array:
         """Whether an angle is at an end of its coordinate, which is no bound of the user's."""
         room = jnp.minimum(x - self._run.lower, self._run.upper - x)
-        return (self._is_periodic & (room < 0.01 * self.unit)).any()
+        return ((room < 0.01 * self.unit) & self._is_periodic).any()
 
     def of(self, x: Array) -> Array:
         """The coordinates of rows of points, with the discrete ones rounded."""

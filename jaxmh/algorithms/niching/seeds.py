@@ -44,7 +44,7 @@ def chosen(samples: Population, optima: Population, run: Run) -> Seeds:
     places, best = Places(run), samples.take(order(samples.fun)[:MOST_SEEDS])
     count = jnp.minimum(_KEPT_SHARE * (samples.fun < np.inf).sum(), MOST_SEEDS)
     numbers, own = np.arange(MOST_SEEDS), places.of(best.x)
-    is_kept = (numbers < count) & (is_ordinary(best.fun) | is_infeasible(best.fun))
+    is_kept = (count > numbers) & (is_ordinary(best.fun) | is_infeasible(best.fun))
     others = jnp.concatenate([optima.x, own])
     is_better = jnp.hstack([optima.fun <= best.fun[:, None], numbers < numbers[:, None]])
     distances = jnp.where(is_better, places.distances(own[:, None], others), APART)

@@ -29,7 +29,7 @@ def _largest(size: int, batched: Any, x: Array) -> tuple[Array, bool]:
     return across_runs(x.max(axis=0)), False
 
 
-def select(condition: Any, chosen: T, otherwise: T) -> T:
+def select(condition: Any, chosen: T, otherwise: Any) -> T:
     """`where` over pytrees, with the condition on the leading axes: one flag, or one a row."""
 
     def choose(a: Array, b: Array) -> Array:

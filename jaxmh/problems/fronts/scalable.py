@@ -64,7 +64,7 @@ def _front(function: Any, objectives: int, best: float) -> np.ndarray:
     with jax.enable_x64(), jax.ensure_compile_time_eval():
         values = np.asarray(function(np.pad(positions, [(0, 0), (0, 1)], constant_values=best)))
     values = moocore.filter_dominated(values)
-    z, rows, gaps = values / np.ptp(values, axis=0), [], np.full(len(values), np.inf)
+    z, rows, gaps = values / np.ptp(values, axis=0), list[Any](), np.full(len(values), np.inf)
     ends = [*values.argmin(axis=0), *values.argmax(axis=0)]
     while len(rows) < _KEPT and gaps.any():
         rows.append(ends.pop() if ends else gaps.argmax())
