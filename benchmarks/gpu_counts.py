@@ -31,6 +31,7 @@ from contenders.own_parts import MUTATIONS
 from jax.experimental import topologies
 
 import jaxmh
+from jaxmh.algorithms import catalogue
 from jaxmh.api.together import traced_searches
 from jaxmh.core import memory
 from jaxmh.runtime import plan, together, xla
@@ -134,6 +135,10 @@ def ours(algorithm: str, problem: str = "rastrigin") -> str:
     if problem in MUTATIONS:
         changed = jaxmh.algorithms.get(algorithm, mutation=MUTATIONS[problem])
         return _alone(changed, jaxmh.problems.get("rastrigin", DIM))
+    if algorithm in catalogue.FOR_FRONTS:
+        return _alone(algorithm, jaxmh.problems.get("zdt1"), jaxmh.pareto)
+    if algorithm == "hill-valley":
+        return _alone(algorithm, jaxmh.problems.get(problem, DIM), jaxmh.optima)
     if problem == "cec2022":
         suite = [jaxmh.problems.get(name, 10) for name in jaxmh.problems.names("cec2022")]
         return _as_one_batch(algorithm, suite)
@@ -142,8 +147,8 @@ def ours(algorithm: str, problem: str = "rastrigin") -> str:
     return _alone(algorithm, f, constraints=ball)
 
 
-def _alone(algorithm: Any, f: Any, **options: Any) -> str:
-    search = functools.partial(jaxmh.minimize, f, algorithm=algorithm, runs=RUNS, **options)
+def _alone(algorithm: Any, f: Any, call: Any = jaxmh.minimize, **options: Any) -> str:
+    search = functools.partial(call, f, algorithm=algorithm, runs=RUNS, **options)
     return optimised_text(lambda seed: search(seed=seed))
 
 
@@ -210,7 +215,7 @@ def write_page() -> None:
         "| algorithm | kernels | host waits | evosax's kernels | evosax's waits |",
         "| --- |" + " ---: |" * 4,
     ]
-    for name in jaxmh.algorithms.names():
+    for name in catalogue.NAMED:
         both = [
             counted(ours, name),
             *([counted(evosax, name)] if name in ("de", "pso", "cma-es") else []),

@@ -40,7 +40,7 @@ class _Variant(NamedTuple):
     has_minimum: bool = True
     is_plain: bool = False  # whether it is a test problem with only real variables and bounds
     swept: Any = None  # an algorithm's values of the settings that its entry sweeps
-    is_front: bool = False
+    is_front: bool | None = None  # whether it has, or is for, several objectives; None for either
 
 
 @contextlib.contextmanager
@@ -66,9 +66,10 @@ def _algorithms(study: Study, entry: AlgorithmEntry) -> Iterator[_Variant]:
         if (swept := entries.swept(entry, values)) and entry is study.base:
             raise ValueError(f"the base is one algorithm; sweep {min(swept)} in a variant")
         settings = entries.changed(inherited, entries.nested(values))
-        part = parts.part_of(parts.written(entry.name, settings), name)
+        part = parts.part_of(algorithm := parts.written(entry.name, settings), name)
         label = entries.labelled(entry, entry.label or name.rpartition(":")[2], values)
-        yield _Variant(label, part, entry, swept=swept)
+        is_front = None if name == "auto" else algorithm.capabilities.objectives
+        yield _Variant(label, part, entry, swept=swept, is_front=is_front)
 
 
 def _problem_names(entry: ProblemEntry) -> list[str]:
@@ -158,6 +159,11 @@ def _budget(levels: list[Overrides], dim: int, protocol: Protocol) -> int:
 def _cell(study: Study, algorithm: _Variant, problem: _Variant, suite: list[Any]) -> Cell:
     levels, dim = [algorithm.entry, problem.entry, study], problem.part["dim"]
     protocol = protocol_of(problem.part["name"]) or _NO_SUITE
+    if algorithm.is_front not in (None, problem.is_front):
+        counts = ("one objective", "several") if problem.is_front else ("several objectives", "one")
+        raise ValueError(
+            f"{algorithm.label} is for {counts[0]}, and {problem.label} has {counts[1]}"
+        )
 
     def chosen(option: str, default: Any) -> Any:
         return next((v for level in levels if (v := getattr(level, option)) is not None), default)

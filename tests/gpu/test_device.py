@@ -100,6 +100,20 @@ def test_the_laws_of_truth_watching_and_ways(seed, tmp_path):
         np.testing.assert_allclose(other.history[:, :4], r.history[:, :4], rtol)
 
 
+@pytest.mark.parametrize("name", cases(["maximin", "nsga2", "nsga3"], in_ci=["maximin"]))
+def test_a_front_begins_as_it_does_on_a_cpu(name):
+    search = {"f": jaxmh.problems.get("dtlz2"), "algorithm": name, "budget": 300, "archive": 50}
+    with on_the_cpu():
+        on_a_cpu = jaxmh.pareto(**search)
+    np.testing.assert_allclose(jaxmh.pareto(**search).fun, on_a_cpu.fun, 1e-6, 1e-9)
+
+
+@pytest.mark.slow
+def test_every_optimum_is_found():
+    found = jaxmh.optima(jaxmh.problems.get("himmelblau"), budget=2_000, runs=3)
+    assert found.size.tolist() == [4] * 3 and np.nanmax(found.fun) < 1e-6
+
+
 def test_the_law_of_wrapping():
     case = draw(0)[0].but(algorithm=algorithms.DE())
     wrapped = case.but(algorithm=algorithms.Wrapper(algorithm=case.algorithm))

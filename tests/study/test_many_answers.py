@@ -46,7 +46,8 @@ def ran(folder, text):
 def test_fronts_are_ranked_by_hypervolume_and_igd_plus(tmp_path):
     results = ran(tmp_path, FRONTS)
     # Both true fronts are 1 − √a, which leaves a third of the unit square undominated.
-    assert results.runs["hypervolume"].between(0.6, 1 - 1 / 3 / 1.21).all()
+    volumes, most = results.runs["hypervolume"], 1 - 1 / 3 / 1.21
+    assert most - 0.01 < volumes.max() < most
     key = next(key for key in results.cells() if "zdt/F1" in key)
     cell, a = results.cell(*key), np.linspace(0, 1, 1_000)
     first = cell["front_fun"][0, : cell["front_size"][0]]
