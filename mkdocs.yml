@@ -21,37 +21,33 @@ plugins:
             show_source: false
             members_order: source
 nav:
-  - Getting started: index.md
-  - Coming from SciPy, mealpy or evosax: coming-from.md
-  - Optimizing:
+  - Tutorial: index.md
+  - Guides:
       - optimizing.md
       - constraints.md
       - fits.md
       - many-answers.md
-      - large.md
-      - choosing.md
-      - pipelines.md
       - black-boxes.md
-  - Catalogues:
-      - algorithms.md
-      - each-algorithm.md
-      - problems.md
-  - Research:
-      - a-paper.md
-      - changing-an-algorithm.md
-      - writing-an-algorithm.md
+      - large.md
+      - pipelines.md
+      - choosing.md
+      - performance.md
       - studies.md
       - analysis.md
-      - devices.md
-  - The papers:
+      - changing-an-algorithm.md
+      - writing-an-algorithm.md
+      - coming-from.md
+  - Reference:
+      - api.md
+      - algorithms.md
+      - problems.md
+      - architecture.md
+  - Results:
+      - quality.md
+      - benchmarks.md
       - papers.md
       - papers/spy.md
       - papers/safiro.md
       - papers/wsa.md
       - papers/seeker.md
       - papers/sno.md
-  - Speed:
-      - performance.md
-      - benchmarks.md
-  - api.md
-  - architecture.md

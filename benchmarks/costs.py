@@ -122,7 +122,7 @@ def first_call(bench: Bench) -> Iterator[Block]:
     rows: list[list[object]] = [
         ["import jax"],
         ["import jaxmh"],
-        ["The README's example"],
+        ["The README's design problem"],
     ]
     for setup in bench.setups:
         default = setup._replace(float64=False)

@@ -1,4 +1,4 @@
-"""Time a GPU beside all the cores of its machine, and write that section of docs/devices.md.
+"""Time a GPU beside all the cores of its machine, and write that section of docs/benchmarks.md.
 
     python benchmarks/gpu.py
 
@@ -104,7 +104,7 @@ def main() -> None:
             print(line, flush=True)
             lines.append(line)
     if platform == "gpu":
-        markers.fill(ROOT / "docs" / "devices.md", {"speed": "\n".join([heading, "", *lines, ""])})
+        markers.fill(ROOT / "docs" / "benchmarks.md", {"speed": "\n".join([heading, "", *lines, ""])})
 
 
 if __name__ == "__main__":

@@ -223,13 +223,13 @@ def write_page() -> None:
         cells = [cell(counts, what) for counts in both for what in ("kernels", "waits")]
         lines.append(f"| {name} | {' | '.join([*cells, '', ''][:4])} |")
         print(lines[-1], flush=True)
-    markers.fill(ROOT / "docs" / "devices.md", {"counts": "\n".join([*lines, ""])})
+    markers.fill(ROOT / "docs" / "benchmarks.md", {"counts": "\n".join([*lines, ""])})
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="ALGORITHM[:PROBLEM]")
-    parser.add_argument("--page", action="store_true", help="rewrite the table in docs/devices.md")
+    parser.add_argument("--page", action="store_true", help="rewrite the table in the docs")
     parser.add_argument("--memory", type=float, metavar="GIB", help="plan a large fit for so much")
     parser.add_argument("--precisions", nargs="+", choices=PRECISIONS, default=PRECISIONS)
     options = parser.parse_args()

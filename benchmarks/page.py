@@ -55,7 +55,7 @@ def _introduction(apart: dict[str, str]) -> str:
     return (
         f"# Benchmarks\n\n`benchmarks/run.py` wrote this page, on {os.cpu_count()} {processor} "
         f"cores with Python {platform.python_version()}, {peers}. Unless it says otherwise, each "
-        "side has one core and works in float64. [Performance](performance.md) has the method, and "
+        "side has one core and works in float64. [The method](#method) is at the end, with "
         "what limits the figures.\n\nIn a peer's table, times are nanoseconds an evaluation, and "
         "the floor is our objective alone. The ratio is the median and range of three turns. "
         "Errors are medians over the runs. A pair of figures is ours / theirs.\n"
@@ -82,8 +82,7 @@ def _write(title: str, text: str, apart: dict[str, str]) -> None:
     """Replace one section of the page."""
     _, *old = re.split(r"^## ", PAGE.read_text("utf-8"), flags=re.MULTILINE)
     texts = {part.partition("\n")[0]: f"## {part}".rstrip() + "\n" for part in old} | {title: text}
-    parts = [texts[title] for title, _ in SECTIONS.values() if title in texts]
-    PAGE.write_text("\n".join([_introduction(apart), *parts]), "utf-8")
+    PAGE.write_text("\n".join([_introduction(apart), *texts.values()]), "utf-8")
 
 
 def main(

@@ -3,7 +3,7 @@
     python scripts/check_competitions.py RUNS.csv FOLDER [ALGORITHM ...]
 
 RUNS.csv has the columns algorithm, suite, dim, function and error. Those runs are not ours to
-distribute; docs/algorithms.md says where they come from. FOLDER takes the studies, and resumes.
+distribute; docs/quality.md says where they come from. FOLDER takes the studies, and resumes.
 If algorithms are named, the other rows stay as competitions.csv has them.
 """
 
@@ -70,7 +70,7 @@ def main(recorded: pd.DataFrame, folder: Path, only: list[str]) -> None:
     table = pd.concat([kept, pd.DataFrame(rows, columns=kept.columns)])
     table = table.groupby(["algorithm", "suite"], sort=False, as_index=False).last()
     table.to_csv(KEPT, index=False, lineterminator="\n")
-    page = KEPT.parents[1] / "docs" / "algorithms.md"
+    page = KEPT.parents[1] / "docs" / "quality.md"
     markers.fill(page, {"competitions": markdown(Table.of("", table))})
 
 

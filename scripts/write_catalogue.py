@@ -29,13 +29,13 @@ def _inherited(kind: type) -> dict[str, str]:
 def described(name: str) -> str:
     algorithm = algorithms.get(name)
     kind = type(algorithm)
-    lines = [f"## {name}\n\n::: jaxmh.algorithms.{kind.__name__}"]
-    lines += ["    options:\n      members: false\n      show_root_heading: false\n"]
     defaults = ", ".join(f"{key}={value!r}" for key, value in algorithm.settings().items())
-    lines += [f"The defaults are `{kind.__name__}({defaults})`.\n"]
-    if more := [f"- `{key}`: {text}" for key, text in _inherited(kind).items()]:
-        lines += ["It shares these settings with other algorithms:\n", *more, ""]
-    return "\n".join(lines)
+    shared = "".join(f" `{key}`: {text}" for key, text in _inherited(kind).items())
+    return (
+        f"### {name}\n\n::: {kind.__module__}.{kind.__name__}\n"
+        "    options: {members: false, show_root_heading: false}\n\n"
+        f"The defaults are `{kind.__name__}({defaults})`.{shared}\n"
+    )
 
 
 def main() -> None:
@@ -44,7 +44,6 @@ def main() -> None:
         "classes": "\n".join(map(described, algorithms.catalogue.NAMED)),
         "classic": markdown(listing.problem_table()),
         "suites": markdown(listing.suite_table()),
-        "members": "\n".join(f"### {s}\n\n{markdown(listing.problem_table(s))}" for s in SUITES),
     }
     for page in DOCS.glob("*.md"):
         markers.fill(page, parts)

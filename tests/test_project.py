@@ -115,7 +115,7 @@ def test_the_path_from_a_mutation_to_its_ablation(tmp_path, monkeypatch, capsys)
 @pytest.mark.thorough
 def test_the_path_from_an_algorithm_to_a_paper(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = with_its_files_saved("a-paper.md")
+    page = with_its_files_saved("writing-an-algorithm.md")
     runpy.run_path("mine.py", run_name="__main__")
     for command in re.findall(r"(?m)^jaxmh (.*)", page):
         assert CliRunner().invoke(app, command.split(), catch_exceptions=False).exit_code == 0

@@ -1,4 +1,4 @@
-"""A new process: importing JAX, importing jaxmh, and the README's first example."""
+"""A new process: importing JAX, importing jaxmh, and the README's design problem."""
 
 import importlib
 import re
@@ -10,10 +10,10 @@ from timing import Measured, timed
 
 def measure(case: Case) -> list[Measured]:
     readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
-    example = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)[0]
+    example = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)[1]
     steps = (
         lambda: importlib.import_module("jax"),
         lambda: importlib.import_module("jaxmh"),
-        lambda: exec(example, {}),
+        lambda: exec(f"import jax.numpy as jnp, jaxmh\n{example}", {}),
     )
     return [Measured(timed(step)[0], 1) for step in steps]

@@ -163,16 +163,7 @@ def main() -> None:
     parts = {
         name.replace("-", "_"): markdown(Table.of("", table)) for name, table in tables.items()
     }
-    for page in (
-        "algorithms",
-        "choosing",
-        "fits",
-        "large",
-        "many-answers",
-        "papers",
-        "papers/spy",
-        "studies",
-    ):
+    for page in ("benchmarks", "quality", "papers", "papers/spy"):
         markers.fill(ROOT / "docs" / f"{page}.md", parts)
 
 

@@ -1,4 +1,4 @@
-"""The default algorithm. docs/choosing.md has its table, and the measurements behind it."""
+"""The default algorithm. docs/choosing.md has its table, and docs/quality.md its measurements."""
 
 import copy
 import math
@@ -56,8 +56,8 @@ class Auto(Algorithm):
     Standing: we chose its stages on some problems, and measured it on others.
 
     Attributes:
-        population: The first size of the differential evolution. By default it is jSO's, times the
-            power of 2 that is near the root of the budget's share of 10,000·D.
+        population: The first size of the differential evolution. The default is jSO's population
+            × √min(1, budget / (10,000·D)), with that factor rounded to a power of 2.
         samples: λ of the evolution strategy, if there is noise or D is above 200.
         breadth: CMA-ES's first λ, as a multiple of the usual one. A larger λ sees past small
             basins, but converges later. By default it is 3 from 700·D evaluations on; but 1 if

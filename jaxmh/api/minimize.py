@@ -79,9 +79,9 @@ def minimize(
         tol: Stop once `patience` evaluations have gained no more than this; 1e-8 by default.
         patience: By default 1,000 for each coordinate. With neither `tol` nor `patience`, there is
             no such rule.
-        max_time: Seconds. Compiling may take half of them, and any more that it needs is added.
-            An algorithm that shrinks its steps or its population does so by the time or by the
-            budget, whichever is further spent. So the result depends on the machine's speed.
+        max_time: Seconds. Compilation counts toward the limit, but the search always gets at least
+            half of it. An algorithm that shrinks its steps or its population does so by the time or
+            by the budget, whichever is further spent. So the result depends on the machine's speed.
         callback: Called with the result so far, after each iteration or more often. If it returns
             true, the search stops.
         resume: A file in which the search is saved after each batch. The same call goes on from

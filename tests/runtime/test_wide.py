@@ -214,7 +214,7 @@ def test_the_counting_sees_the_waits_of_the_blocked_form():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_no_algorithm_exceeds_its_stated_counts(name):
-    page = (ROOT / "docs" / "devices.md").read_text("utf-8")
+    page = (ROOT / "docs" / "benchmarks.md").read_text("utf-8").partition("generated: counts")[2]
     row = next(line for line in page.splitlines() if line.startswith(f"| {name} |"))
     kernels, waits = (
         max(map(int, re.findall(r"\d+", cell) or [0])) for cell in row.split("|")[2:4]
@@ -226,7 +226,7 @@ def test_no_algorithm_exceeds_its_stated_counts(name):
 
 @pytest.mark.slow
 def test_the_benchmark_for_a_gpu_times_each_side_and_leaves_the_page_alone_on_a_cpu():
-    page = ROOT / "docs" / "devices.md"
+    page = ROOT / "docs" / "benchmarks.md"
     before, settings = page.read_bytes(), os.environ | {"JAX_PLATFORMS": "cpu"}
     command = [sys.executable, ROOT / "benchmarks" / "gpu.py", "--algorithms", "pso", "--runs", "2"]
     printed = subprocess.check_output(command, env=settings, text=True)

@@ -28,7 +28,8 @@ class AttackLeave(Sweeping, Phased):
     Source: Kusuma and Hasibuan, "Attack-leave optimizer" (2023), as the walk-spread paper
     summarises it.
 
-    Standing: reconstructed from that summary, because we did not find the paper or its code.
+    Standing: reconstructed from the walk-spread paper's summary, because we did not find the
+    original paper or its code.
 
     Bias: the factors of 2 move each attack toward the origin, whatever the objective.
 

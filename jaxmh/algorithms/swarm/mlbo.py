@@ -20,7 +20,8 @@ class MLBO(Sweeping, Phased):
     Source: Zeidabadi et al., "MLBO: mixed leader based optimizer for solving optimization problems"
     (2021), as the walk-spread paper summarises it.
 
-    Standing: reconstructed from that summary, because we did not find the paper or its code.
+    Standing: reconstructed from the walk-spread paper's summary, because we did not find the
+    original paper or its code.
     """
 
     def init(self, first: Population, rng: Random, run: Run) -> Guided:
