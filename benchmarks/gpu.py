@@ -104,7 +104,9 @@ def main() -> None:
             print(line, flush=True)
             lines.append(line)
     if platform == "gpu":
-        markers.fill(ROOT / "docs" / "benchmarks.md", {"speed": "\n".join([heading, "", *lines, ""])})
+        markers.fill(
+            ROOT / "docs" / "benchmarks.md", {"speed": "\n".join([heading, "", *lines, ""])}
+        )
 
 
 if __name__ == "__main__":

@@ -69,11 +69,16 @@ class Batches:
         return new, points[self.asked : new.asked]
 
     def _refusal(self, reason: str) -> ValueError:
-        algorithm = self.chunk.programs.task.algorithm
+        task = self.chunk.programs.task
+        advice = (
+            ' The algorithm "surrogate" takes any points in any order, and so does the default, on '
+            f"up to 50 variables with no noise. Begin that within the first {MOST_RETOLD:,} "
+            "evaluations."
+        )
+        has_many_answers = task.traits.objectives or "optima" in task.monitors
         return ValueError(
-            f"{type(algorithm).__name__} needs whole batches here. {reason}. The algorithm "
-            f'"surrogate" takes any points in any order, and so does the default, on up to 50 '
-            f"variables with no noise. Begin that within the first {MOST_RETOLD:,} evaluations."
+            f"{type(task.algorithm).__name__} needs whole batches here. {reason}."
+            + ("" if has_many_answers else advice)
         )
 
     def tell(self, told: list[Told], places: list[int | None]) -> "Batches | Queue":

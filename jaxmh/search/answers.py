@@ -6,7 +6,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmh.algorithms.niching.hill_valley import found_in
 from jaxmh.core.fast import dominance, maths
 from jaxmh.core.fast.loops import cond_any, select
 from jaxmh.core.fast.ranking import order, ranks, true_rows
@@ -125,4 +124,5 @@ class Found(Monitor):
         return own
 
     def fields(self, own: Array, view: View) -> dict[str, Any]:
-        return {"answers": found_in(view.state, view.run, view.tally.best.fun)}
+        known, within = view.state.known, view.state.within
+        return {"answers": known.answers(within, view.run.best, view.tally.best.fun)}

@@ -171,7 +171,7 @@ def make_task(definition: Definition, options: Options) -> Task:
 
 
 def _for_a_front(algorithm: Algorithm) -> Algorithm:
-    algorithm = Maximin() if type(algorithm) is Auto else algorithm
+    algorithm = Maximin() if isinstance(algorithm, Auto) else algorithm
     if not algorithm.capabilities.objectives:
         raise ValueError(
             f"{type(algorithm).__name__} is for one objective; for several, use one of "

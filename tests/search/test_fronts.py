@@ -47,6 +47,13 @@ def test_the_archive_holds_all_that_nothing_dominates(tmp_path):
 
 
 @pytest.mark.thorough
+def test_a_finished_search_goes_on_with_a_larger_budget(front, tmp_path):
+    for budget in (1_000, 1_100):
+        further = pareto(blackbox(two), LINE, budget=budget, resume=tmp_path / "search.npz")
+    assert further.nfev == 1_100 and further.hypervolume([4, 4]) > front.hypervolume([4, 4])
+
+
+@pytest.mark.thorough
 def test_a_full_archive_keeps_the_ends_and_an_even_spread(front):
     few = pareto(blackbox(two), LINE, budget=1_000, archive=40)
     assert 32 <= len(few) <= 40 and np.diff(few.x[:, 0]).max() < 0.25

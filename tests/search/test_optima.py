@@ -59,6 +59,12 @@ def test_within_admits_local_maxima():
 
 
 @pytest.mark.thorough
+def test_a_local_minimum_that_is_higher_than_most_of_the_box_is_found():
+    found = optima(blackbox(lambda x: x + np.cos(2 * x)), Real(0, 12), within=np.inf, budget=2_000)
+    assert_each_once(found.x, [0, *(5 * np.pi / 12 + np.pi * np.arange(4))], 1e-3)
+
+
+@pytest.mark.thorough
 def test_a_curve_of_optima_fills_the_room_and_says_so():
     with pytest.warns(UserWarning, match="more than 5 optima.*distance"):
         found = search(lambda x: (x @ x - 9) ** 2, most=5)

@@ -112,7 +112,9 @@ def maximin_order(values: Array, keys: Array, count: int) -> Array:
         gains = lax.bitcast_convert_type(dominance.gain_over(z[row], columns), np.int32)
         gains = jnp.where(gains == 0, unit, jnp.maximum(gains & -unit, 2 * unit)) | place
         scores = jnp.minimum(jnp.where(begins_front, unbeaten | place, scores), gains)
-        return materialize(jnp.where(place == top & (unit - 1), -1, scores)), row
+        scores = jnp.where(place == top & (unit - 1), -1, scores)
+        # XLA makes one kernel of a small loop, which can hold no barrier.
+        return materialize(scores) if len(rows) > 100 else scores, row
 
     first = jnp.where(is_ranked[rows], unbeaten | place, place)
     return rows[lax.scan(take, first, length=count)[1]]

@@ -13,12 +13,12 @@ from jaxmh.algorithms.local.bfgs import BFGS, BFGSState
 from jaxmh.algorithms.local.differences import PROBES
 from jaxmh.algorithms.moves import whole_batches
 from jaxmh.algorithms.niching import local, seeds
+from jaxmh.algorithms.niching.known import Known, Nearest
 from jaxmh.algorithms.niching.local import Basin, Evolution
 from jaxmh.algorithms.niching.places import APART, Places
 from jaxmh.algorithms.niching.seeds import MOST_SAMPLES, MOST_TESTS, SHARES, Seeds
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Run, Trial
 from jaxmh.core.fast.loops import cond_any, lazy, select
-from jaxmh.core.fast.ranking import order
 from jaxmh.core.outcome import is_ordinary
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, NonNegative, Range
@@ -28,24 +28,6 @@ from jaxmh.core.traits import Capabilities
 SAMPLE, TEST, EVOLVE, CHECK, DESCEND, MERGE, _NEXT = range(7)
 _WITHIN = 1e-5  # of the objective's scale
 _FEWEST_SAMPLES = 64
-
-
-class Known(NamedTuple):
-    """The optima so far. A free row has an infinite value."""
-
-    x: Array
-    coordinates: Array
-    fun: Array
-    hits: Array
-    has_overflowed: Array
-
-
-class Nearest(NamedTuple):
-    """The known optimum that is nearest to the basin's best point."""
-
-    row: Array
-    gaps: Array
-    distance: Array
 
 
 class Round(NamedTuple):
@@ -127,7 +109,7 @@ class HillValley(Algorithm):
         points = jnp.zeros((self.most, run.dim))
         known = Known(points, points, free, jnp.zeros(self.most, np.int32), no)
         basin, scale = Basin(first.x[0], jnp.asarray(0.1), first.take(0)), _scale_of(first, run)
-        shapes = jax.eval_shape(lambda: seeds.chosen(samples, Population(points, free), run))
+        shapes = jax.eval_shape(lambda: seeds.chosen(samples, Population(points, free), scale, run))
         return HillValleyState(
             mode=jnp.int32(SAMPLE),
             round=round_,
@@ -258,7 +240,7 @@ class HillValley(Algorithm):
             mode=jnp.where(has_ended & ~goes_round, jnp.where(is_optimum, MERGE, _NEXT), DESCEND),
             basin=select(goes_round, basin._replace(start=places.wrapped(basin.best.x)), basin),
             descent=select(has_ended, local.descent_from_the_start(descent), descent),
-            nearest=lazy(has_ended, lambda: _nearest(state.known, basin.best.x, run)),
+            nearest=lazy(has_ended, lambda: state.known.nearest(basin.best.x, run)),
         )
 
     def _compared(
@@ -270,24 +252,15 @@ class HillValley(Algorithm):
         row = jnp.where(is_same, row, known.fun.argmax())
         is_new, enters = merges & ~is_same, merges & (best.fun < known.fun[row])
         gains = enters & (is_new | (best.fun < known.fun[row] - state.within))
-        coordinates, at = Places(run).of(best.x[None])[0], jnp.where(enters, row, self.most)
         hits = jnp.where(is_same, known.hits[row] + 1, jnp.where(enters, 1, known.hits[row]))
-        known = Known(
-            known.x.at[at].set(best.x, mode="drop"),
-            known.coordinates.at[at].set(coordinates, mode="drop"),
-            known.fun.at[at].set(best.fun, mode="drop"),
-            known.hits.at[row].set(hits),
-            known.has_overflowed | (is_new & (known.fun[row] < np.inf)),
+        known = known.with_point(row, best, enters, run)._replace(
+            hits=known.hits.at[row].set(hits),
+            has_overflowed=known.has_overflowed | (is_new & (known.fun[row] < np.inf)),
         )
         within = self._within(state.scale, known)
-        is_kept = known.fun <= known.fun.min() + within
-        known = known._replace(
-            fun=jnp.where(is_kept, known.fun, np.inf),
-            has_overflowed=known.has_overflowed & is_kept.all(),
-        )
         return state._replace(
             mode=jnp.where(merges | is_same, _NEXT, EVOLVE),
-            known=known,
+            known=known.only_within(within),
             round=state.round._replace(
                 is_smooth=state.round.is_smooth | (gains & ~state.is_evolved)
             ),
@@ -337,18 +310,10 @@ def _scale_of(points: Population, run: Run) -> Array:
     return jnp.where(quarter > 0, quarter, gaps.max())
 
 
-def _nearest(known: Known, x: Array, run: Run) -> Nearest:
-    places = Places(run)
-    own = places.of(x[None])[0]
-    distances = jnp.where(known.fun < np.inf, places.distances(own, known.coordinates), APART)
-    row = distances.argmin().astype(np.int32)
-    return Nearest(row, places.gaps(own, known.coordinates[row]), distances[row])
-
-
 def _clustered(state: HillValleyState, run: Run) -> HillValleyState:
     optima = Population(state.known.coordinates, state.known.fun)
     return state._replace(
-        mode=jnp.int32(TEST), seeds=seeds.chosen(state.round.samples, optima, run)
+        mode=jnp.int32(TEST), seeds=seeds.chosen(state.round.samples, optima, state.within, run)
     )
 
 
@@ -368,7 +333,7 @@ def _evolved(state: HillValleyState, trial: Trial, rng: Random, run: Run) -> Hil
         state.evolution, state.basin, own, _slack(state), _level(state), run
     )
     basin, looks = state.basin.improved(trial), evolution.gaussian.age % 5 == 0
-    nearest = lazy(looks, lambda: _nearest(state.known, basin.best.x, run))
+    nearest = lazy(looks, lambda: state.known.nearest(basin.best.x, run))
     may_be_known = (
         looks
         & (nearest.distance < 3 * math.sqrt(run.dim) * verdict.reach)
@@ -401,22 +366,3 @@ def _in_next_round(state: HillValleyState, run: Run) -> HillValleyState:
         samples, jnp.int32(1), size, old.earlier + old.drawn - 1, old.shift, jnp.bool_(False)
     )
     return state._replace(mode=jnp.int32(SAMPLE), round=round_)
-
-
-def found_in(state: HillValleyState, run: Run, value: Array) -> dict[str, Any]:
-    """The optima, best first. If the best point, of this value, is far better, it alone."""
-    known, best = state.known, run.best
-    is_alone = (best.fun < known.fun.min() - state.within) & jnp.isfinite(value)
-    rows = order(known.fun)
-    is_held = jnp.where(is_alone, np.arange(len(rows)) == 0, known.fun[rows] < np.inf)
-    x, fun, hits = select(
-        is_alone, (best.x, value, 0), (known.x[rows], known.fun[rows], known.hits[rows])
-    )
-    return {
-        "points": select(is_held, x, np.nan),
-        "values": jnp.where(is_held, fun, np.nan),
-        "size": is_held.sum(dtype=np.int32),
-        "hits": hits * is_held,
-        "within": state.within,
-        "is_full": known.has_overflowed & ~is_alone,
-    }

@@ -39,10 +39,11 @@ def spread_evenly(numbers: Array, shift: Array, rng: Random) -> Array:
     return ((numbers.astype(np.uint32)[:, None] * steps).astype(shift.dtype) / 2.0**32 + shift) % 1
 
 
-def chosen(samples: Population, optima: Population, run: Run) -> Seeds:
-    """The best of the samples. `optima` holds coordinates, and infinity in a free row."""
+def chosen(samples: Population, optima: Population, within: Array, run: Run) -> Seeds:
+    """The best samples, and any within `within` of those. `optima` holds coordinates."""
     places, best = Places(run), samples.take(order(samples.fun)[:MOST_SEEDS])
     count = jnp.minimum(_KEPT_SHARE * (samples.fun < np.inf).sum(), MOST_SEEDS)
+    count = jnp.maximum(count, (best.fun < best.fun[count.astype(np.int32) - 1] + within).sum())
     numbers, own = np.arange(MOST_SEEDS), places.of(best.x)
     is_kept = (count > numbers) & (is_ordinary(best.fun) | is_infeasible(best.fun))
     others = jnp.concatenate([optima.x, own])
