@@ -32,7 +32,8 @@ class Maximin(Generational):
     and Liu (2014), and the mating of MOEA/D-DE (Li and Zhang 2009).
 
     Attributes:
-        population: By default about 0.6·√budget, from 16 to 100.
+        population: By default about 0.2·√budget, from 16 to 100. The archive holds the front, so
+            a small one does no harm, and converges sooner.
         batch: The population is a multiple of this, to keep so many workers busy.
     """
 
@@ -41,7 +42,7 @@ class Maximin(Generational):
 
     def sized(self, dim: int, budget: int) -> Self:
         # There are few sizes, so that most budgets share their programs.
-        usual = 4 + 12 * min(max(round((0.6 * budget**0.5 - 4) / 12), 1), 8)
+        usual = 4 + 12 * min(max(round((0.2 * budget**0.5 - 4) / 12), 1), 8)
         return self.replace(population=whole_batches(self.population or usual, self.batch))
 
     def _first_own(self, run: Run) -> Array:
