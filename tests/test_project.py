@@ -99,7 +99,7 @@ def with_its_files_saved(title):
     return page
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_path_from_a_mutation_to_its_ablation(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     page = with_its_files_saved("changing-an-algorithm.md")

@@ -53,7 +53,7 @@ def test_each_survivor_adds_most_to_those_before(seed):
         scores = np.minimum(scores, (np.maximum(z[row] - z, 0) ** 2).sum(axis=1))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "pymoos"), [("maximin", 0.569), ("nsga2", 0.531), ("nsga3", 0.559)]
 )

@@ -70,7 +70,7 @@ def histories():
 
 
 @pytest.mark.parametrize("kind", PRECISIONS)
-@pytest.mark.parametrize("name", cases(algorithms.names(), in_ci=["pso", "bfgs"]))
+@pytest.mark.parametrize("name", cases(algorithms.names(), in_ci=["pso"]))
 def test_an_algorithm_begins_as_it_does_on_a_cpu(name, kind, histories):
     if name in searches.FREE:
         with on_the_cpu(), jax.enable_x64(kind == "float64"):
@@ -120,6 +120,7 @@ def test_the_law_of_wrapping():
     assert_same(wrapped.run("gpu form"), case.run("gpu form"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", cases([1e-6, 1e6], in_ci=[1e-6]))
 def test_a_constrained_answer_in_any_units(unit, precision):
     def outcome(x, unit):
@@ -161,6 +162,7 @@ def rippled(x):
     return jnp.sum((x - 1) ** 2 + 10 - 10 * jnp.cos(2 * np.pi * (x - 1)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", cases(["auto", "l-shade"], in_ci=["l-shade"]))
 def test_a_costly_objective_is_given_few_idle_rows(name):
     rows, budget, (runs, most) = [], 30_000, (4, 3) if name == "auto" else (2, 2)

@@ -2,7 +2,7 @@
 
 import pytest
 
-PLAIN, IN_CI = 1, 2
+PLAIN, IN_ALL = 1, 4
 
 
 def pytest_generate_tests(metafunc):
@@ -11,5 +11,5 @@ def pytest_generate_tests(metafunc):
     if asked := metafunc.config.getoption("laws"):
         seeds = list(range(*map(int, asked.split(":"))))
     else:
-        seeds = [pytest.param(n, marks=[pytest.mark.thorough] * (n >= PLAIN)) for n in range(IN_CI)]
+        seeds = [pytest.param(n, marks=[pytest.mark.slow] * (n >= PLAIN)) for n in range(IN_ALL)]
     metafunc.parametrize("seed", seeds)

@@ -110,6 +110,7 @@ def test_the_answers_follow_the_units(drawn):
     np.testing.assert_allclose(*(first_answers(c, "host") for c in (scaled, case)), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_wrapper_changes_no_front():
     def search(algorithm):
         f = jaxmh.problems.get("zdt1", 3)

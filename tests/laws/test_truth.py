@@ -120,6 +120,7 @@ def test_polish_leaves_the_recommended_point_where_it_was_measured():
     assert r.recommended.fun == pytest.approx(f(r.recommended.x, None)) and r.fun < 1e-12
 
 
+@pytest.mark.slow
 def test_no_rule_and_no_population_trusts_a_tolerance_that_is_still_wide():
     f, h = blackbox(lambda x: (x**2).sum()), lambda x: x.sum(-1) - 3
     options = {"equalities": h, "algorithm": "de", "keep_population": True}

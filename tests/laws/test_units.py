@@ -121,7 +121,7 @@ def test_the_recommended_point_and_value_have_derivatives(noisy):
     np.testing.assert_allclose(jax.jit(jax.jacfwd(advice))(1.0), 1, atol=0.1 if noisy else 1e-4)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_an_inactive_constraint_has_its_derivative():
     def slack(t):
         g, options = lambda x: x[0] ** 2 - 9, {"algorithm": "bfgs", "budget": 50}

@@ -64,7 +64,7 @@ def test_a_part_of_each_paper_runs_and_reports(paper, cells, problem, algorithms
     assert html(page).count("<img") == sum(isinstance(block, Picture) for block in blocks)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_part_of_the_sno_paper_runs_and_reports(tmp_path):
     pytest.importorskip("minionpy")
     with reproduce.planned("sno", 2, quick=False) as plan:
@@ -131,8 +131,8 @@ def test_the_audit_names_the_kind_of_bias(shifted, moved, words):
     assert words in audit.verdict(audit.findings(made_up_audit(shifted, moved)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "words"), [("zoa", "Biased"), ("de", "No bias")])
-@pytest.mark.thorough
 def test_the_audit_end_to_end(name, words, tmp_path, monkeypatch):
     monkeypatch.setattr(audit, "FUNCTIONS", {"sphere": 100, "griewank": 600})
     with runner.planned(audit.study(name, {}, 10, 1_500, 10), "audit") as plan:

@@ -32,7 +32,7 @@ def test_patience_stops_a_run_that_gains_too_little_even_under_jit():
     assert jax.jit(lambda: minimize(bowl, BOX, **options).nfev)() == r.nfev
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_tolerance_alone_lets_the_default_get_past_its_local_stage():
     def ackley(x):
         z = x - 7.3
@@ -223,7 +223,7 @@ def test_workers_end_when_their_search_is_killed():
     assert ended.returncode == -signal.SIGKILL
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_defaults_batches_keep_workers_busy():
     search, sizes = jaxmh.AskTell(BOX, algorithm=jaxmh.algorithms.Auto(batch=8), budget=8_000), []
     while not search.done:

@@ -75,8 +75,8 @@ def test_errors_follow_the_units(precision):
         np.testing.assert_allclose(r.standard_error, np.sqrt(np.diag(covariance)) * units, 1e-3)
 
 
+@pytest.mark.slow
 @WRAPS
-@pytest.mark.thorough
 def test_errors_of_named_logarithmic_open_discrete_and_fixed_variables(wrap):
     def misses(v):
         return {"curve": v["gain"] * T ** v["power"] * v["sign"] + v["shift"] + v["zero"] - y}
@@ -112,8 +112,8 @@ def test_what_the_data_cannot_determine_is_infinite_and_a_bound_is_flagged(wrap)
         assert r.standard_error[2] == 0
 
 
+@pytest.mark.slow
 @WRAPS
-@pytest.mark.thorough
 def test_an_equality_narrows_the_errors(wrap):
     r = least_squares(wrap(line), [(-5, 5)] * 2, equalities=lambda p: p[0] + 2 * p[1])
     slope, covariance = linear_fit([T - 2])

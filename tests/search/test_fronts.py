@@ -179,7 +179,7 @@ def test_the_front_of_discrete_variables_is_that_of_every_design(name):
     assert {*map(tuple, found.fun)} == {*map(tuple, true)} and len(found) == len(true)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_front_lies_along_an_equality_and_patience_ends_it():
     options = {"equalities": lambda x: jnp.sum(x**2) - 1, "tol": 0.02, "patience": 1_000}
     found = pareto(lambda x: x, [(-2, 2)] * 2, budget=50_000, **options)
@@ -187,7 +187,7 @@ def test_a_front_lies_along_an_equality_and_patience_ends_it():
     assert found.hypervolume([0, 0]) == pytest.approx(np.pi / 4, abs=0.02)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_batch_may_be_columns_and_ask_tell_is_saved(tmp_path):
     def columns(x):
         return Outcome({"a": x[:, 0] ** 2, "b": -((x[:, 0] - 2) ** 2)}, x - 1)

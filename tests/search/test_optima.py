@@ -51,7 +51,7 @@ def test_six_printed_digits_make_no_false_optima():
     assert_each_once(search(lambda x: float(f"{himmelblau(x) + 1:.6g}")).x, HIMMELBLAU, 1e-2)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_within_admits_local_maxima():
     camel = jaxmh.problems.get("six-hump-camel")
     found = optima(lambda x: -camel(x), [(-2, 2), (-1, 1)], maximize=True, within=1, budget=3_000)

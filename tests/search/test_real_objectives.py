@@ -30,7 +30,7 @@ def test_an_answer_is_nearly_as_precise_as_the_printed_values(algorithm):
         assert bowl(np.asarray(r.x)) - 1 < 10.0 ** (2 - digits), (digits, seed)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_only_a_costly_and_imprecise_objective_is_modelled():
     def is_modelled(f, algorithm="auto"):
         r = minimize(f, BOX, algorithm=algorithm, budget=200, keep_diagnostics=True)

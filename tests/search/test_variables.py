@@ -49,7 +49,7 @@ def test_a_traced_objective_gets_every_kind_and_the_result_is_decoded(precision)
     assert "teeth = 60" in repr(r)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_default_solves_it_under_jit_and_starts_from_x0():
     r = jax.jit(lambda: minimize(cost, SPACE, budget=6_000))()
     assert r.fun < 1e-9

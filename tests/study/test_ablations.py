@@ -174,7 +174,7 @@ def test_the_effect_is_the_share_of_pairs_that_the_variant_wins():
     assert 0.5 < apart.low < 0.9 and apart.high == 1
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_interval_covers_the_true_effect():
     """For normal samples a distance d apart, it is Φ(d/√2)."""
     rng, shifts = np.random.default_rng(0), np.array([[0], [0.5], [1]])

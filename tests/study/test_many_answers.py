@@ -49,14 +49,14 @@ def test_fronts_are_ranked_by_hypervolume_and_igd_plus(tmp_path):
     volumes, most = results.runs["hypervolume"], 1 - 1 / 3 / 1.21
     assert most - 0.01 < volumes.max() < most
     key = next(key for key in results.cells() if "zdt/F1" in key)
-    cell, a = results.cell(*key), np.linspace(0, 1, 1_000)
+    cell, a = results.cell(*key), np.linspace(0, 1, 1_000) ** 1.5  # about evenly along the front
     first = cell["front_fun"][0, : cell["front_size"][0]]
     assert 1 - cell["fun"][0] == pytest.approx(moocore.hypervolume(first, ref=1.1) / 1.21)
     assert cell["igd_plus"][0] == pytest.approx(moocore.igd_plus(first, np.c_[a, 1 - a**0.5]), 0.1)
     assert any("IGD+" in table.caption for table in general_page(results).blocks(Table))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_optima_are_ranked_by_peak_ratio(tmp_path):
     results = ran(tmp_path, OPTIMA)
     own = results.runs.query("algorithm == 'hill-valley'")
