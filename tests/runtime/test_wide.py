@@ -192,7 +192,7 @@ def test_a_generation_on_a_gpu_has_few_kernels_and_no_wait(name):
 
 @pytest.mark.parametrize(
     ("name", "kernels", "waits"),
-    [("auto", 95, 1), ("de:constrained", 88, 3), ("de:cec2022", 83, 0)],
+    [("auto", 95, 1), ("de:constrained", 88, 3), ("de:cec2022", 83, 0), ("nsga3", 700, 0)],
 )
 @pytest.mark.thorough
 def test_the_default_constraints_and_a_suite_have_few_kernels_and_waits(name, kernels, waits):

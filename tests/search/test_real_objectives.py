@@ -2,7 +2,9 @@
 
 import itertools
 import math
+import warnings
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -109,3 +111,16 @@ def test_annealing_finds_the_tour_of_a_circle_and_the_cut_of_a_ring():
         runs=4,
     )
     assert r.fun.tolist() == [0] * 4
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", ["surrogate", "hill-valley"])
+def test_both_precisions_may_be_traced_in_one_process(name):
+    def search():
+        return minimize(jnp.sum, [(0, 1)] * 2, budget=50, algorithm=name).fun
+
+    kept = []  # JAX remembers a constant's first precision while its trace lives
+    for bits in (64, 32):
+        with jax.enable_x64(bits == 64), warnings.catch_warnings(action="error"):
+            kept.append(jax.make_jaxpr(search)())
+    assert [trace.out_avals[0].dtype for trace in kept] == [np.float64, np.float32]

@@ -60,7 +60,7 @@ def edited_copy(folder):
     return folder
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "files",
     [SOME_OLD_FILES, pytest.param(EVERY_OLD_FILE, marks=pytest.mark.slow)],

@@ -168,7 +168,9 @@ class NSGA3(NSGA2):
         fronts, size = fronts_of(values, self.population), len(values)
         own, ranges = _rescaled(own, values, fronts == 0)
         z = select(fronts < size, (values - own.ideal) / ranges, 0).clip(max=1e15)
-        along = maths.dot(z, directions_of(values.shape[1], self.population).T.astype(z.dtype))
+        directions = directions_of(values.shape[1], self.population).astype(z.dtype)
+        # A GPU's compiler refuses this as a product of matrices, which are too thin for it.
+        along: Any = sum(z[:, [k]] * column for k, column in enumerate(directions.T))
         niches, distances = along.argmax(axis=1), maths.total(z**2) - along.max(axis=1) ** 2
         last = jnp.where(fronts < size, fronts, 0).max()
         shares = niches == niches[:, None]

@@ -14,7 +14,7 @@ from jaxmh.core.random import Random
 
 MOST_SAMPLES, MOST_SEEDS, MOST_TESTS = 1_024, 360, 5
 # Not evenly spaced, since such points could all fall on a row of equal minima.
-SHARES = np.arange(1, MOST_TESTS + 1) * 0.618034 % 1
+SHARES = tuple(0.618034 * (n + 1) % 1 for n in range(MOST_TESTS))
 _MOST_FOR_A_SEQUENCE = 5  # coordinates
 _KEPT_SHARE = 0.35
 

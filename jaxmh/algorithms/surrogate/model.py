@@ -11,7 +11,8 @@ from jaxmh.core.fast import maths
 from jaxmh.core.fast.loops import across_runs, materialize
 from jaxmh.core.fast.maths import dot
 
-_WARPS = np.array([1, 0.03])  # beside the plain values, ln(1 + y/s) for each s
+# Beside the plain values, ln(1 + y/s) for each s. JAX would keep an array's first precision.
+_WARPS = (1, 0.03)
 
 
 class Kernel(NamedTuple):
@@ -51,8 +52,9 @@ def warped(values: Array, live: Array) -> tuple[Array, Array]:
     median = sizes[(count - 1) // 2] / 2 + sizes[count // 2] / 2
     y = (y / jnp.where(median > 0, median, jnp.where(sizes[0] > 0, sizes[0], 1)))[..., None]
     y = jnp.clip(y, -1e12, 1e12)  # so that float32 can square it
-    forms = jnp.concatenate([y, jnp.sign(y) * jnp.log1p(jnp.abs(y) / _WARPS)], axis=-1)
-    slopes = jnp.concatenate([jnp.ones_like(y), jnp.abs(y) + _WARPS], axis=-1)
+    warps = jnp.array(_WARPS, y.dtype)
+    forms = jnp.concatenate([y, jnp.sign(y) * jnp.log1p(jnp.abs(y) / warps)], axis=-1)
+    slopes = jnp.concatenate([jnp.ones_like(y), jnp.abs(y) + warps], axis=-1)
     return forms, -jnp.where(live[:, None, None], jnp.log(slopes), 0).sum(axis=0)
 
 
