@@ -32,7 +32,7 @@ SUITES = {"cec2022": "CEC 2022", "engineering": "designs"}
 
 
 def _beside_peers(ours: str, theirs: str) -> pd.DataFrame:
-    peers = pd.read_csv(path_of(theirs))
+    peers = pd.read_csv(path_of(theirs)).drop(columns="outer", errors="ignore")
     peers = peers.melt(["instance", "peer", "dim", "function"], var_name="budget").dropna()
     peers = peers.assign(share=bbob.share(peers["value"]), budget=peers["budget"].astype(int))
     shares = pd.concat([pd.read_csv(path_of(ours)).assign(peer="auto"), peers])

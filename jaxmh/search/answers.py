@@ -44,7 +44,8 @@ class Archive(Monitor):
         gains = self._gains(own.values, new) | (view.tally.key < last.before.key)
         old = select(~dominance.is_covered(own.values, new, count), own.values, np.inf)
         both = jnp.concatenate([old, new])
-        both = cond_any(maths.count(both[:, 0] < np.inf) > size, self._thinned, both)
+        # Under `vmap` one full archive would make every run pay for thinning.
+        both = maths.one_by_one(self._with_room)(both)
         values, is_new = both[:size], both[size:, 0] < np.inf
         free = true_rows(values[:, 0] == np.inf)[0]
         places = jnp.where(is_new, free[maths.running_total(is_new) - 1], size)
@@ -58,6 +59,9 @@ class Archive(Monitor):
 
     def _gains(self, old: Array, new: Array) -> Any:
         return False
+
+    def _with_room(self, values: Array) -> Array:
+        return cond_any(maths.count(values[:, 0] < np.inf) > len(self.room), self._thinned, values)
 
     def _thinned(self, values: Array) -> Array:
         """Each row is judged beside the earlier ones only, so that of two alike, one stays."""
