@@ -2,7 +2,8 @@
 
     python fronts.py ours | peers | speed | known
 
-The default was chosen on the first four problems. `known` rewrites the designs' best known fronts.
+The default was chosen on the first four problems, and its population on WFG4, WFG6 and WFG8 too.
+`known` rewrites the designs' best known fronts.
 """
 
 import functools

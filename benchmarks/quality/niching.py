@@ -2,7 +2,7 @@
 
     python niching.py suite | small
 
-Its settings were chosen on the same functions with seed 100, but for the last four of `small`.
+Its settings for small budgets were chosen on the first four functions of `small`, with seed 100.
 """
 
 import itertools
