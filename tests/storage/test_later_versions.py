@@ -63,7 +63,7 @@ def edited_copy(folder):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "files",
-    [SOME_OLD_FILES, pytest.param(EVERY_OLD_FILE, marks=pytest.mark.slow)],
+    [SOME_OLD_FILES, EVERY_OLD_FILE],
     ids=["some", "all"],
 )
 def test_files_open_after_a_renaming_a_new_setting_and_a_change_to_the_default(files, tmp_path):
