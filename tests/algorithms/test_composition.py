@@ -129,7 +129,7 @@ def test_the_default_finds_a_function_that_is_mostly_nan():
     assert np.all(r.fun < 0.8751)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_default_reaches_the_certified_fit_of_thurbers_data():
     density, mobility = np.loadtxt(Path(__file__).with_name("thurber.csv"), delimiter=",").T
     certified = [1288.13968, 1491.079254, 583.2383688, 75.41664429, 0.966295029, 0.397972858]

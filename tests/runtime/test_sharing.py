@@ -93,8 +93,8 @@ def test_slow_blocks_on_threads_give_the_same_bits(monkeypatch):
     chex.assert_trees_all_equal(minimize(valley, BOUNDS, algorithm="de", runs=4, **OPTIONS), alone)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["host", "traced"])
-@pytest.mark.thorough
 def test_old_objectives_are_freed(way):
     def search(f):
         if way == "host":

@@ -175,12 +175,7 @@ def counts_for_a_gpu(case, tuning="gpu"):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        n
-        if n in ("pso", "l-shade:toward-mean", "snes")
-        else pytest.param(n, marks=pytest.mark.slow)
-        for n in LIMITS
-    ],
+    [n if n in ("pso", "snes") else pytest.param(n, marks=pytest.mark.slow) for n in LIMITS],
 )
 @pytest.mark.thorough
 def test_a_generation_on_a_gpu_has_few_kernels_and_no_wait(name):
@@ -192,7 +187,12 @@ def test_a_generation_on_a_gpu_has_few_kernels_and_no_wait(name):
 
 @pytest.mark.parametrize(
     ("name", "kernels", "waits"),
-    [("auto", 95, 1), ("de:constrained", 88, 3), ("de:cec2022", 83, 0), ("nsga3", 700, 0)],
+    [
+        ("auto", 95, 1),
+        ("de:constrained", 88, 3),
+        pytest.param("de:cec2022", 83, 0, marks=pytest.mark.slow),
+        ("nsga3", 700, 0),
+    ],
 )
 @pytest.mark.thorough
 def test_the_default_constraints_and_a_suite_have_few_kernels_and_waits(name, kernels, waits):
@@ -200,7 +200,7 @@ def test_the_default_constraints_and_a_suite_have_few_kernels_and_waits(name, ke
     assert (4 < counts["kernels"] <= kernels, counts["waits"] <= waits) == (True, True), counts
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_fit_that_needs_76_gibibytes_is_split_to_fit_in_8():
     plan = compiled_for_a_gpu("--memory", "8")
     assert (plan["runs"], 2 < plan["gibibytes"] < 8) == (1, True)

@@ -76,7 +76,7 @@ def test_runs_find_each_of_two_equal_minima():
     assert 0.15 < (r.x[:, 0] > 0.675).mean() < 0.5
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_surrogate_with_kinds_a_constraint_failures_and_batches():
     """A bar in SI units. Of aluminium, 3 strands of 1/3 cm² hold the load with the least mass."""
     density, strength = (

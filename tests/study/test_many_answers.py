@@ -4,7 +4,7 @@ import moocore
 import numpy as np
 import pytest
 
-from jaxmh import study
+from jaxmh import problems, study
 from jaxmh.analysis.indicators import distinct_optima
 from jaxmh.analysis.page import Table
 from jaxmh.analysis.report import general_page
@@ -49,10 +49,11 @@ def test_fronts_are_ranked_by_hypervolume_and_igd_plus(tmp_path):
     volumes, most = results.runs["hypervolume"], 1 - 1 / 3 / 1.21
     assert most - 0.01 < volumes.max() < most
     key = next(key for key in results.cells() if "zdt/F1" in key)
-    cell, a = results.cell(*key), np.linspace(0, 1, 1_000) ** 1.5  # about evenly along the front
+    cell, true = results.cell(*key), problems.get("zdt1").front
     first = cell["front_fun"][0, : cell["front_size"][0]]
     assert 1 - cell["fun"][0] == pytest.approx(moocore.hypervolume(first, ref=1.1) / 1.21)
-    assert cell["igd_plus"][0] == pytest.approx(moocore.igd_plus(first, np.c_[a, 1 - a**0.5]), 0.1)
+    shortfalls = np.linalg.norm(np.maximum(first[:, None] - true, 0), axis=-1)
+    assert cell["igd_plus"][0] == pytest.approx(shortfalls.min(axis=0).mean())
     assert any("IGD+" in table.caption for table in general_page(results).blocks(Table))
 
 
