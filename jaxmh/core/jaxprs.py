@@ -22,6 +22,11 @@ def is_jaxpr(value: Any) -> bool:
     return isinstance(value, Jaxpr | ClosedJaxpr)
 
 
+def without_constants(closed: Any) -> Any:
+    """The jaxpr, with its constants as inputs. In newer JAX, `closed.jaxpr` still holds them."""
+    return closed.with_consts([]) if closed.jaxpr is closed else closed.jaxpr
+
+
 def _inner(equation: Any) -> list[Any]:
     parts = (
         part for p in equation.params.values() for part in (p if isinstance(p, tuple) else (p,))

@@ -184,11 +184,12 @@ def _traced(
         if isinstance(cause, jax.errors.JAXTypeError) or any(s in str(error) for s in _SIGNS):
             raise TypeError(_UNTRACEABLE) from error
         raise
+    jaxpr = jaxprs.without_constants(closed)
     # Two functions may compute the same values, and still have different derivative rules.
-    owners = [Hashed(a) for a in leaves if callable(a)] if jaxprs.has_rules(closed.jaxpr) else []
-    known = _first_jaxpr((jaxprs.content(closed.jaxpr), *owners))
+    owners = [Hashed(a) for a in leaves if callable(a)] if jaxprs.has_rules(jaxpr) else []
+    known = _first_jaxpr((jaxprs.content(jaxpr), *owners))
     if not known:
-        known["jaxpr"] = jaxprs.rewritten(closed.jaxpr, lambda same: same, jaxprs.copied)
+        known["jaxpr"] = jaxprs.rewritten(jaxpr, lambda same: same, jaxprs.copied)
     return TracedObjective([*map(jaxprs.copied, closed.consts), *arrays], known["jaxpr"])
 
 
