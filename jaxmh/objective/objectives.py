@@ -30,9 +30,10 @@ class Goals(NamedTuple):
         """An entry for each objective, from a list, or from a dict by name or by place."""
         keys = list(self.names or range(len(self.maximize)))
         if not isinstance(given, Mapping):
-            if not np.iterable(given) or len([*given]) != len(keys):
+            entries = list(given) if np.iterable(given) else []
+            if len(entries) != len(keys):
                 raise ValueError(f"{what} must have an entry for each of {len(keys)} objectives")
-            return list(given)
+            return entries
         for stranger in (key for key in given if key not in keys):
             raise ValueError(f"{what}: {unknown('objective', str(stranger), [*map(str, keys)])}")
         return [given.get(key, missing) for key in keys]

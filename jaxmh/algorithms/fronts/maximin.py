@@ -33,7 +33,7 @@ class Maximin(Generational):
 
     Attributes:
         population: By default about 0.2·√budget, from 16 to 100. The archive holds the front, so
-            a small one does no harm, and converges sooner.
+            it can be small, and then converges sooner.
         batch: The population is a multiple of this, to keep so many workers busy.
     """
 

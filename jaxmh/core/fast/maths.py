@@ -107,10 +107,10 @@ def dot(a: ArrayLike, b: ArrayLike) -> Array:
 
 
 def one_by_one(function: Callable[[Array], T]) -> Callable[[Array], T]:
-    """A function that calls LAPACK, such that on a CPU each run has a call of its own.
+    """The function, such that on a CPU each run has a call of its own, and takes its own branches.
 
-    JAX shares a batch of them among XLA's threads and waits for those. If searches on other lanes
-    hold all the threads and do the same, they wait for ever.
+    LAPACK needs this. JAX shares a batch of its calls among XLA's threads and waits for those. If
+    searches on other lanes hold all the threads and do the same, they wait for ever.
     """
     return function if is_wide() else jax.custom_batching.sequential_vmap(lambda m: function(m))
 
