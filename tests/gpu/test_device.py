@@ -121,7 +121,7 @@ def test_the_law_of_wrapping():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("unit", cases([1e-6, 1e6], in_ci=[1e-6]))
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_a_constrained_answer_in_any_units(unit, precision):
     def outcome(x, unit):
         x = x / unit
@@ -163,7 +163,7 @@ def rippled(x):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", cases(["auto", "l-shade"], in_ci=["l-shade"]))
+@pytest.mark.parametrize("name", ["auto", "l-shade"])
 def test_a_costly_objective_is_given_few_idle_rows(name):
     rows, budget, (runs, most) = [], 30_000, (4, 3) if name == "auto" else (2, 2)
 

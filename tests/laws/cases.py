@@ -200,4 +200,4 @@ def draw(seed):
         stop=rng.choice([None, None, "target", "patience"]),
     )
     # This is drawn apart, so that a seed keeps the rest of its case.
-    return case.but(extras=case.extras + ("angle",) * (seed % 4 == 1)), rng
+    return case.but(extras=case.extras + ("angle",) * (seed % 4 == 0)), rng
