@@ -30,12 +30,6 @@ def limited(step: Array, limit: Array) -> Array:
     return materialize(jnp.clip(step, -limit, limit))
 
 
-def mixture(x: Array, draws: Array) -> Array:
-    """Points that take each coordinate from the row of x that a uniform draw picks."""
-    rows = materialize((draws * len(x)).astype(jnp.int32))
-    return materialize(jnp.take_along_axis(x, rows, axis=0, mode="promise_in_bounds"))
-
-
 def _distinct_and_rising(taken: tuple[Array, ...], count: Array | int) -> list[Array]:
     """For each row, the taken indices in order, with `count` in place of a repeat."""
     excluded: list[Array] = []
@@ -78,15 +72,10 @@ def by_rank(rng: Random, count: Array, pressure: Array | float, *taken: Array) -
     return materialize(jnp.minimum(rank.astype(jnp.int32), count - 1))
 
 
-def uniform_rows(rng: Random, shape: tuple[int, ...]) -> Array:
-    """Uniform numbers from one long loop, which vectorises better than a short one for each row."""
-    return materialize(rng.uniform(shape).ravel()).reshape(shape)
-
-
 def binomial_mask(rng: Random, rows: int, dim: int, rate: Array | float) -> Array:
     """The coordinates that a trial takes from its mutant: each at `rate`, and at least one."""
-    forced = materialize(rng.integers((rows, 1), dim)) == jnp.arange(dim, dtype=jnp.int32)
-    return uniform_rows(rng, (rows, dim)) - forced < jnp.maximum(jnp.reshape(rate, (-1, 1)), 0)
+    forced = rng.integers((rows, 1), dim) == jnp.arange(dim, dtype=jnp.int32)
+    return rng.uniform((rows, dim)) - forced < jnp.maximum(jnp.reshape(rate, (-1, 1)), 0)
 
 
 def exponential_run(rng: Random, dim: int, rate: Array) -> tuple[Array, Array]:
@@ -98,9 +87,7 @@ def exponential_run(rng: Random, dim: int, rate: Array) -> tuple[Array, Array]:
 
 def redraw_repair(trial: Array, rng: Random, run: Run) -> Array:
     """A coordinate outside the box is drawn again, uniformly."""
-    return jnp.where(
-        run.outside(trial), run.lower + run.width * uniform_rows(rng, trial.shape), trial
-    )
+    return jnp.where(run.outside(trial), run.lower + run.width * rng.uniform(trial.shape), trial)
 
 
 def normal_rows(rng: Random, rows: int, dim: int) -> Array:

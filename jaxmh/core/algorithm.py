@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxmh.core.fast.loops import select
+from jaxmh.core.fast.ranking import argmin
 from jaxmh.core.outcome import Outcome
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, Settings, held_by
@@ -27,7 +28,7 @@ class Population(NamedTuple):
 
     def best(self) -> "Population":
         """The first member with the least value."""
-        return self.take(jnp.argmin(self.fun))
+        return self.take(argmin(self.fun))
 
     def put(self, index: Any, members: "Population") -> "Population":
         """A copy with `members` at these rows. A row past the end is dropped."""

@@ -27,7 +27,8 @@ def without_constants(closed: Any) -> Any:
     return closed.with_consts([]) if closed.jaxpr is closed else closed.jaxpr
 
 
-def _inner(equation: Any) -> list[Any]:
+def jaxprs_in(equation: Any) -> list[Any]:
+    """Those of a loop, a branch or an inner call."""
     parts = (
         part for p in equation.params.values() for part in (p if isinstance(p, tuple) else (p,))
     )
@@ -40,7 +41,7 @@ def _nested(jaxpr: Any) -> list[Any]:
     while waiting:
         if id(value := waiting.pop()) not in found:
             found[id(value)] = value
-            waiting += (inner for equation in value.eqns for inner in _inner(equation))
+            waiting += (inner for equation in value.eqns for inner in jaxprs_in(equation))
     return list(found.values())
 
 
@@ -56,7 +57,7 @@ def operations(jaxpr: Any) -> float:
         name, parameters = equation.primitive.name, equation.params
         if name in ("while", "ffi_call") or name.endswith("callback") or equation.effects:
             return math.inf
-        if inner := _inner(equation):
+        if inner := jaxprs_in(equation):
             return sum(map(operations, inner)) * max(parameters.get("length", 1), 1)
         sizes = [math.prod(getattr(atom.aval, "shape", ())) for atom in equation.outvars]
         if name == "dot_general":
@@ -99,6 +100,12 @@ def rewritten(value: Any, change: Callable[[Any], Any], constant: Callable[[Any]
     elif not _same(operations := [*map(operation, value.eqns)], value.eqns):
         changes["eqns"] = operations
     return value.replace(**changes) if changes else value
+
+
+def replaced(equation: Any, function: Callable[..., Any]) -> Any:
+    """The operation, as a call of this function."""
+    (call,) = jax.make_jaxpr(jax.jit(function))(*(atom.aval for atom in equation.invars)).eqns
+    return equation.replace(primitive=call.primitive, params=call.params)
 
 
 def _same(new: Any, old: Any) -> bool:

@@ -9,7 +9,8 @@ does not fuse. These generators are written elementwise, so XLA makes each numbe
 
 import functools
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -18,14 +19,17 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxmh.core.fast import maths
+from jaxmh.core.fast.form import is_wide
 from jaxmh.core.fast.loops import materialize
 
+T = TypeVar("T")
 Shape = int | tuple[int, ...]
 
 # The lanes of a run's seed. Each iteration has a seed of its own, with two lanes for each phase.
 START, INIT, ITERATIONS, OBJECTIVE = range(4)
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_VECTOR, _LONG_ROW = 16, 256
 _ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
 
 
@@ -143,16 +147,34 @@ class Random:
         return jnp.where(index < 2, g * maths.power(ratio / h, 1 / index), g)
 
     def _unit(self, shape: Shape) -> Array:
-        return _fraction(self._bits(shape)[0])
+        return self._drawn(shape, lambda first, _: _fraction(first))
 
     def _bits(self, shape: Shape) -> tuple[Array, Array]:
-        size = math.prod(shape) if isinstance(shape, tuple) else shape
-        first, self._position = self._position, self._position + size
-        positions = (lax.iota(self.seed.dtype, size) + self.seed.dtype.type(first)).reshape(shape)
         if self.seed.dtype == np.uint32:
-            return threefry2x32(self.seed, positions, np.uint32(self._lane))
-        bits = splitmix64(self.seed, positions + np.uint64(self._lane << 48))
-        return bits, (bits << 32) | (bits >> 32)
+            return self._drawn(shape, lambda *words: words)
+        return _with_halves_swapped(self._drawn(shape, lambda first, _: first))
+
+    def _drawn(self, shape: Shape, read: Callable[[Array, Array], T]) -> T:
+        """`read` of the two words at each of the stream's next positions."""
+        shape = shape if isinstance(shape, tuple) else (shape,)
+        size, kind = math.prod(shape), self.seed.dtype.type
+        first, self._position = self._position, self._position + size
+        # A loop over short rows is partly scalar. So a CPU draws them first, in whole vectors.
+        is_flat = not is_wide() and 2 * size > _VECTOR and shape[-1] < _LONG_ROW
+        count = size + -size % _VECTOR if is_flat else size
+        positions = (lax.iota(kind, count) + kind(first)).reshape(count if is_flat else shape)
+        if kind == np.uint32:
+            made = read(*threefry2x32(self.seed, positions, np.uint32(self._lane)))
+        else:
+            bits = splitmix64(self.seed, positions + np.uint64(self._lane << 48))
+            made = read(*_with_halves_swapped(bits))
+        if is_flat:
+            return jax.tree.map(lambda flat: flat[:size].reshape(shape), materialize(made))
+        return made
+
+
+def _with_halves_swapped(bits: Array) -> tuple[Array, Array]:
+    return bits, (bits << 32) | (bits >> 32)
 
 
 def _fraction(bits: Array) -> Array:

@@ -31,6 +31,7 @@ from jaxmh.objective.constraints import Constrained, as_vector
 from jaxmh.objective.definition import Definition
 from jaxmh.objective.overflow import check_integers
 from jaxmh.objective.repair import Repair
+from jaxmh.objective.sums import with_products
 from jaxmh.objective.values import SEVERAL
 from jaxmh.space.space import Space
 
@@ -187,8 +188,9 @@ def _traced(
     jaxpr = jaxprs.without_constants(closed)
     # Two functions may compute the same values, and still have different derivative rules.
     owners = [Hashed(a) for a in leaves if callable(a)] if jaxprs.has_rules(jaxpr) else []
-    known = _first_jaxpr((jaxprs.content(jaxpr), *owners))
+    known = _first_jaxpr((jaxprs.content(jaxpr), form.is_wide(), *owners))
     if not known:
+        jaxpr = jaxpr if form.is_wide() else with_products(jaxpr)
         known["jaxpr"] = jaxprs.rewritten(jaxpr, lambda same: same, jaxprs.copied)
     return TracedObjective([*map(jaxprs.copied, closed.consts), *arrays], known["jaxpr"])
 

@@ -24,6 +24,8 @@ _SPLITTING = "cpu-parallel-task-assigner"
 _DROPPING_BARRIERS = "cse_barrier_expander"
 # LLVM's higher levels take a third longer to compile, and make nothing faster.
 _LEVEL = "xla_backend_optimization_level"
+# Random bits cost a third less in 512-bit vectors. A processor that has none ignores this.
+_WIDEST = {"xla_cpu_prefer_vector_width": 512}
 
 _from_jaxs_cache = threading.local()
 
@@ -32,6 +34,7 @@ def options(device: Any, barriers: bool = True) -> dict[str, Any]:
     """The compiler's options, which only a program that the host calls directly may carry."""
     chosen: dict[str, Any] = {}
     if device.platform == "cpu":
+        chosen |= _WIDEST
         if _LEVEL not in os.environ.get("XLA_FLAGS", ""):
             chosen[_LEVEL] = 1
         if jax.__version_info__[:2] == (0, 10):
@@ -145,5 +148,4 @@ def _one_by_one(equation: Any) -> Any:
     )
     for _ in range(axes):
         call = jax.vmap(call)
-    (made,) = jax.make_jaxpr(jax.jit(call))(*(atom.aval for atom in equation.invars)).eqns
-    return equation.replace(primitive=made.primitive, params=made.params)
+    return jaxprs.replaced(equation, call)

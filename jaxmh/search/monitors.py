@@ -259,20 +259,24 @@ def _recorded(
     own: Records, checkpoints: Array, last: Evaluated, entry: Callable[[Array], Any]
 ) -> Records:
     """With `entry(rows)` at each checkpoint that came after so many rows of the batch."""
-    rows, live, size = checkpoints - last.before.nfev, last.batch.live, len(checkpoints)
+    live, size = last.batch.live, len(checkpoints)
     if is_wide():
+        rows = checkpoints - last.before.nfev
         passed, unfilled = rows <= live, jnp.arange(size, dtype=np.int32) >= own.filled
         # Only a repair can pass a checkpoint, and reading `filled` costs a GPU one more kernel.
         due = passed & (rows > 0 if last.batch.repairs is None else unfilled)
         entries = select(due, jax.vmap(entry)(rows), own.entries)
         return Records(passed.sum(dtype=np.int32), entries)
 
+    def rows_to_next(filled: Array) -> Array:
+        return checkpoints[jnp.minimum(filled, size - 1)] - last.before.nfev
+
     def is_due(filled: Array) -> Array:
-        return (filled < size) & (rows[jnp.minimum(filled, size - 1)] <= live)
+        return (filled < size) & (rows_to_next(filled) <= live)
 
     def fill(written: Records) -> Records:
         slot = jnp.where(is_due(written.filled), written.filled, size)
-        new = entry(rows[jnp.minimum(written.filled, size - 1)])
+        new = entry(rows_to_next(written.filled))
         entries = jax.tree.map(lambda a, b: a.at[slot].set(b, mode="drop"), written.entries, new)
         return Records(written.filled + (slot < size).astype(np.int32), entries)
 

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from jaxmh.core.algorithm import Population
 from jaxmh.core.fast.loops import materialize, select
-from jaxmh.core.fast.ranking import comparable
+from jaxmh.core.fast.ranking import argmin, comparable
 from jaxmh.core.outcome import (
     EQUALITY_TOLERANCE,
     UNCONSTRAINED,
@@ -95,12 +95,12 @@ class Tally(NamedTuple):
             own = _widened(own, self.outcome, outcome.equalities, counted)
         keys = materialize(jnp.where(counted, sort_keys(outcome, own and own.tolerance), np.inf))
         if own is None:
-            row = lax.argmin(keys, 0, np.int32) if len(keys) > 1 else 0
+            row = argmin(keys) if len(keys) > 1 else 0
             is_better = keys[row] < self.key
         else:
             # Of equal violations the lower value wins. The first point is entered whatever it gave.
             tied = jnp.where(counted & (keys == keys.min()), comparable(values), np.inf)
-            row = lax.argmin(tied, 0, np.int32)
+            row = argmin(tied)
             wins_tie = (tied[row] < comparable(self.best.fun)) | (self.nfev == 0)
             is_better = (keys[row] < own.key) | ((keys[row] == own.key) & wins_tie)
             of_row = keys[row], outcome.constraints[row], outcome.equalities[row]

@@ -67,3 +67,11 @@ def test_draws_lanes_forks_and_neighbouring_seeds_are_unrelated(precision):
 def test_an_integer_and_its_key_are_one_seed():
     for same in (jax.random.key(7), jax.random.PRNGKey(7), jnp.asarray(7), np.int64(7)):
         assert np.array_equal(key_data(same), key_data(7))
+
+
+@pytest.mark.parametrize("shape", [(), (3,), (1, 30), (7, 9), (2, 300)])
+def test_a_draw_takes_the_streams_next_numbers_whatever_its_shape(shape, precision):
+    size, rng = int(np.prod(shape)), stream(3)
+    first, second = stream(3).pair(1_500)
+    assert np.array_equal(rng.uniform(shape), first[:size].reshape(shape))
+    assert np.array_equal(rng.pair(shape)[1], second[size : 2 * size].reshape(shape))

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.moves import mixture
 from jaxmh.core.algorithm import Algorithm, Population, Run, Trial
+from jaxmh.core.fast.ranking import argmin
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, Probability, Range
 
@@ -52,13 +52,14 @@ class IHS(Algorithm):
         (member, r), (pitch_draw, memory_draw) = rng.pair(shape), rng.pair(shape)
         if self.memory_coin == "point":
             memory_draw = rng.uniform()
-        copied = mixture(state.x, member)
+        rows = (member * len(state.x)).astype(jnp.int32)
+        copied = jnp.take_along_axis(state.x, rows, axis=0, mode="promise_in_bounds")
         move = (2 * r - 1) * bandwidth * (run.width if self.relative else 1)
         pitched = jnp.where(pitch_draw < pitch_rate, copied + move, copied)
         return jnp.where(memory_draw < self.memory_rate, pitched, run.lower + r * run.width)
 
     def update(self, state: Population, trial: Trial, rng: Random, run: Run) -> Population:
-        return state.offered(jnp.argmax(state.fun)[None], trial)
+        return state.offered(argmin(-state.fun)[None], trial)
 
     def rows_at_once(self) -> int:
         return 1

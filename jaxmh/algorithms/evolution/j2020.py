@@ -9,6 +9,7 @@ from jaxmh.algorithms.moves import binomial_mask, other_than
 from jaxmh.core.algorithm import Algorithm, Population, Proposal, Run, Trial
 from jaxmh.core.fast.loops import cond_any, materialize, select
 from jaxmh.core.fast.maths import total
+from jaxmh.core.fast.ranking import argmin
 from jaxmh.core.random import Random
 from jaxmh.core.settings import NonNegative, Probability, Range
 
@@ -88,7 +89,7 @@ class J2020(Algorithm):
         (big, small), (me, controls), members = _sizes(state), trial.memo, state.members
         rival = cond_any(
             me < big,
-            lambda _: total((members.x[:big] - trial.x) ** 2).argmin().astype(me.dtype),
+            lambda _: argmin(total((members.x[:big] - trial.x) ** 2)).astype(me.dtype),
             me,
         )
         record = trial.fun[0] < members.fun[state.best]
@@ -125,9 +126,7 @@ class J2020(Algorithm):
             Population(x[state.best][None], fun[state.best][None]),
             members,
         )
-        best = jnp.where(
-            handing_over, big, jnp.where(restart_big, members.fun.argmin(), state.best)
-        )
+        best = jnp.where(handing_over, big, jnp.where(restart_big, argmin(members.fun), state.best))
         controls = select(redrawn, jnp.array([_FIRST_CONTROLS]), state.controls)
         return Pair(members, controls, best, jnp.where(restart_big, 0, state.age), state.position)
 

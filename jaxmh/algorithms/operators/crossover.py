@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.moves import binomial_mask, exponential_run, ratio, uniform_rows
+from jaxmh.algorithms.moves import binomial_mask, exponential_run, ratio
 from jaxmh.core.algorithm import Run
 from jaxmh.core.fast import maths
 from jaxmh.core.operator import Operator, named
@@ -63,7 +63,7 @@ class SBX(Crossover):
     def cross(self, first: Array, second: Array, rate: Array, rng: Random, run: Run) -> Array:
         second = run.clip(second)
         low, high = jnp.minimum(first, second), jnp.maximum(first, second)
-        coin, u, gap = uniform_rows(rng, first.shape), uniform_rows(rng, first.shape), high - low
+        coin, u, gap = rng.uniform(first.shape), rng.uniform(first.shape), high - low
         upwards = coin < rate / 2
         room = jnp.where(upwards, run.upper - high, low - run.lower)
         mass = u * (2 - maths.power(ratio(gap, gap + 2 * room, 0), self.eta + 1))

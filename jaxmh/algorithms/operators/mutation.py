@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmh.algorithms.moves import other_than, ratio, rounded, uniform_rows
+from jaxmh.algorithms.moves import other_than, ratio, rounded
 from jaxmh.core.algorithm import Population, Run
 from jaxmh.core.fast import maths
 from jaxmh.core.fast.ranking import order
@@ -177,7 +177,7 @@ class Polynomial(_ByCoordinate):
     eta: NonNegative = 20.0
 
     def _moved(self, x: Array, rng: Random, run: Run) -> Array:
-        x, u = run.clip(x), 2 * uniform_rows(rng, x.shape) - 1
+        x, u = run.clip(x), 2 * rng.uniform(x.shape) - 1
         behind = ratio(jnp.where(u < 0, run.upper - x, x - run.lower), run.width, 0)
         mass = 1 - jnp.abs(u) * (1 - maths.power(behind, self.eta + 1))
         return x + jnp.sign(u) * (1 - maths.power(mass, 1 / (self.eta + 1))) * run.width

@@ -2,6 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,6 +12,7 @@ from jaxmh.algorithms.phased import Phased
 from jaxmh.core.algorithm import Population, Proposal, Propose, Run, Trial, Update
 from jaxmh.core.fast.loops import select
 from jaxmh.core.fast.maths import count, running_total
+from jaxmh.core.fast.ranking import argmin
 from jaxmh.core.random import Random
 from jaxmh.core.settings import Count, Range
 
@@ -69,7 +71,7 @@ class ABC(Phased):
     def _keep(self, state: Hive, trial: Trial, rng: Random, run: Run) -> Hive:
         visits = (trial.memo == np.arange(self.population)[:, None]) & trial.live
         values = jnp.where(visits, trial.fun, np.inf)
-        best = Population(trial.x[values.argmin(axis=1)], values.min(axis=1))
+        best = Population(trial.x[jax.vmap(argmin)(values)], values.min(axis=1))
         failures = jnp.where(best.fun < state.members.fun, 0, state.failures + count(visits))
         return Hive(state.members.improved(best), failures)
 
@@ -78,7 +80,7 @@ class ABC(Phased):
         return Proposal(run.sample(rng, 1), live=state.failures.max() > limit)
 
     def _settle(self, state: Hive, trial: Trial, rng: Random, run: Run) -> Hive:
-        leaves = trial.live & (np.arange(self.population) == state.failures.argmax())
+        leaves = trial.live & (np.arange(self.population) == argmin(-state.failures))
         return Hive(
             select(leaves, trial.points, state.members), jnp.where(leaves, 0, state.failures)
         )

@@ -9,6 +9,7 @@ from jaxmh.algorithms.moves import limited
 from jaxmh.algorithms.swarm.sweeping import Sweeping
 from jaxmh.core.algorithm import Population, Proposal, Run, Trial
 from jaxmh.core.fast import maths
+from jaxmh.core.fast.ranking import argmin
 from jaxmh.core.random import Random
 from jaxmh.core.settings import NonNegative
 
@@ -41,7 +42,7 @@ class GSO(Sweeping):
 
     def propose(self, state: Searchers, rng: Random, run: Run) -> Proposal:
         me, shape, limit = self._movers(run), (1, run.dim), self.step_limit * run.width
-        worst = jnp.where(me == 0, state.current.fun.argmax(), self.population)
+        worst = jnp.where(me == 0, argmin(-state.current.fun), self.population)
         current = state.current.put(worst, state.current.take(rng.integers(1, self.population)))
         x = current.x[me]
         (r1, r2), (r3, r4) = rng.pair(shape), rng.pair(shape)

@@ -12,6 +12,25 @@ from jaxmh.core.fast.loops import BLOCK, materialize, over_blocks
 _MOST_TO_COUNT = 1_024
 
 
+def argmin(values: Array) -> Array:
+    """The first place of the least value in a vector with no NaN.
+
+    XLA's own does not vectorise on a CPU, but a minimum of integers does.
+    """
+    if is_wide() or not 8 < len(values) <= _MOST_TO_COUNT:
+        return lax.argmin(jnp.asarray(values), 0, np.int32)
+    keys, index = _whole_keys(values), jnp.arange(len(values), dtype=np.int32)
+    return _least(jnp.where(keys == _least(keys), index, len(values)))
+
+
+def _least(keys: Array) -> Array:
+    # XLA would split a reduction of more than 32 into kernels that are slow for so few.
+    while 32 < len(keys) <= 256:
+        half = -(-len(keys) // 2)
+        keys = jnp.minimum(keys[:half], keys[-half:])
+    return keys.min()
+
+
 def ranks(values: Array) -> Array:
     """The place of each value, from 0 for the least. Of equal values the earlier comes first."""
     if len(values) > _MOST_TO_COUNT:
