@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from kept import size
+
 
 @dataclass(frozen=True)
 class Case:
@@ -19,10 +21,14 @@ class Case:
     objective: str = "built-in"  # or "jax.numpy", or "blackbox"
     mutation: str = ""  # one of a user's own, in place of the algorithm's
 
+    def tiny(self) -> "Case":
+        budget = 4 * (self.population or 200)
+        return replace(self, problems=self.problems[:1], budget=budget, runs=min(self.runs, 2))
+
 
 @dataclass(frozen=True)
 class Contest:
-    """Cases beside one peer. Each contest is a section of the page."""
+    """Cases beside one peer. Each contest has a table, and a row of the summary."""
 
     name: str
     title: str
@@ -32,7 +38,7 @@ class Contest:
     ours: str = "with_jaxmh"
 
 
-TURNS = 3
+TURNS = size(3, 1)
 CLASSIC = ("rastrigin", "rosenbrock")
 BOXES = {"rastrigin": (-5.12, 5.12), "rosenbrock": (-5.0, 10.0)}  # pygmo's, which it fixes
 CEC = tuple(f"cec2022/F{number}" for number in range(1, 13))
@@ -55,7 +61,8 @@ _USUAL = [
     for case in _classic("de", "pso", "gwo", dim=10, budget=10_000, runs=runs)
 ]
 _AS_EVOSAX_PSO = {"draws": "particle", "speed_limit": None, "walls": "clip"}
-_CMA: dict[str, Any] = {"population": 14, "budget": 7_000, "settings": {"doublings": 0}}
+_PLAIN: dict[str, Any] = {"objective": "jax.numpy"}
+_CMA = _PLAIN | {"population": 14, "budget": 7_000, "settings": {"doublings": 0}}
 
 CONTESTS = [
     Contest("pygmo", "pygmo: DE, PSO, GWO, IHS", "with_pygmo", _AS_PYGMO, 9),
@@ -64,7 +71,7 @@ CONTESTS = [
         "plain",
         "pygmo: DE, ours on plain jax.numpy",
         "with_pygmo",
-        _classic("de", objective="jax.numpy"),
+        _classic("de", **_PLAIN),
         9,
     ),
     Contest(
@@ -89,10 +96,17 @@ CONTESTS = [
         _shades(20, 20_000, 360, 335, 600),
         2,
     ),
-    Contest("evosax-de", "evosax: DE", "with_evosax", _classic("de", budget=10_000)),
-    Contest("evosax-pso", "evosax: PSO", "with_evosax", _classic("pso", settings=_AS_EVOSAX_PSO)),
+    Contest("evosax-de", "evosax: DE", "with_evosax", _classic("de", budget=10_000, **_PLAIN)),
+    Contest(
+        "evosax-pso",
+        "evosax: PSO",
+        "with_evosax",
+        _classic("pso", settings=_AS_EVOSAX_PSO, **_PLAIN),
+    ),
     Contest("evosax-cma", "evosax: CMA-ES", "with_evosax", _classic("cma-es", **_CMA)),
-    Contest("mutax", "mutax: DE", "with_mutax", _classic("de", population=60, budget=9_000)),
+    Contest(
+        "mutax", "mutax: DE", "with_mutax", _classic("de", population=60, budget=9_000, **_PLAIN)
+    ),
     Contest("scipy", "SciPy, vectorised: DE", "with_scipy", _classic("de"), 1),
     Contest(
         "black-box",
@@ -122,9 +136,9 @@ def own_cost(algorithm: str) -> Case:
 
 
 _DE, _SPY = Case("de", budget=20_000), Case("spy", runs=5)
-GROWTH = {
-    "runs": [replace(_DE, runs=n, budget=5_000) for n in (1, 3, 10, 101, 1_000, 10_000)],
-    "dim": [replace(_DE, dim=n, runs=17) for n in (2, 3, 7, 16, 33, 100, 257, 1_000)],
-    "population": [replace(_SPY, population=n) for n in (5, 17, 64, 255, 257, 1_001, 10_000)],
-    "budget": [replace(_DE, budget=n) for n in (1_000, 30_000, 1_000_000)],
-}
+GROWTH = [
+    *(replace(_DE, runs=n, budget=5_000) for n in (1, 10, 101, 1_000, 10_000)),
+    *(replace(_DE, dim=n, runs=17) for n in (2, 7, 33, 100, 1_000)),
+    *(replace(_DE, budget=n) for n in (1_000, 1_000_000)),
+    *(replace(_SPY, population=n) for n in (5, 17, 257, 10_000)),
+]

@@ -4,22 +4,19 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from kept import size
+
 
 class Measured(NamedTuple):
     seconds: float  # once compiled
     evaluations: int
     error: float | None = None  # the median over the runs; over a suite, the median of those
     compiling: float = 0.0  # seconds
-    floor: float = 0.0  # seconds for as many evaluations of the objective alone
     megabytes: float | None = None
 
     @property
     def nanoseconds(self) -> float:
         return self.seconds / self.evaluations * 1e9
-
-    @property
-    def floor_nanoseconds(self) -> float:
-        return self.floor / self.evaluations * 1e9
 
     @property
     def nanoseconds_with_compiling(self) -> float:
@@ -36,6 +33,6 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
 def fastest(work: Callable[[], Any], seconds: float = 0.5) -> tuple[float, Any]:
     """As `timed`, but the best of as many calls as begin within `seconds`."""
     calls = [timed(work)]
-    while sum(took for took, _ in calls) < seconds:
+    while sum(took for took, _ in calls) < size(seconds, 0):
         calls.append(timed(work))
     return min(took for took, _ in calls), calls[0][1]

@@ -4,7 +4,6 @@ import functools
 import gc
 import json
 import os
-import resource
 import sys
 from pathlib import Path
 from typing import Any
@@ -67,7 +66,7 @@ def long_work(algorithms: list[str]) -> list[float]:
         search()
         return fastest(search, 3)[0]
 
-    return [*map(seconds, algorithms), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024]
+    return list(map(seconds, algorithms))
 
 
 def study(content: dict[str, Any]) -> float:
@@ -102,15 +101,14 @@ def suite(fields: dict[str, Any]) -> float:
 
 
 def fresh_objectives(counts: list[int]) -> list[float]:
-    megabytes, mappings = [], []
+    megabytes = []
     for n in range(1, counts[-1] + 1):
         jaxmh.minimize(lambda x, n=n: jnp.sum((x - n / 1_000) ** 2), [(-5, 5)] * 3, budget=200)
         if n in counts:
             gc.collect()
             pages = int(Path("/proc/self/statm").read_text().split()[1])
             megabytes.append(pages * os.sysconf("SC_PAGE_SIZE") / 2**20)
-            mappings.append(Path("/proc/self/maps").read_text().count("\n"))
-    return [*megabytes, *mappings]
+    return megabytes
 
 
 if __name__ == "__main__":

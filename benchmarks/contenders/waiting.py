@@ -5,29 +5,27 @@ A case's `algorithm` names the job. Each figure is reported as the `seconds` of 
 
 import contextlib
 import dataclasses
+import importlib
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
+from kept import ROOT, size
 from plan import Case
 from timing import Measured, timed
 
 STUDY = """
-runs = 5
-budget = 20_000
-algorithms = [{name = "de"}, {name = "pso"}, {name = "l-shade"}, {name = "own:Drift"}]
-problems = [{name = "cec2022", dim = 10}]
+runs = {runs}
+budget = {budget}
+algorithms = {algorithms}
+problems = [{{name = "{suite}", dim = 10}}]
 """
-LARGE_STUDY = """
-runs = 25
-budget = 50_000
-algorithms = [{name = "de"}, {name = "pso"}, {name = "l-shade"}]
-problems = [{name = "cec2017", dim = 10}]
-"""
+USUAL = size(["de", "pso", "l-shade"], ["de"])
 OWN = """
 from jaxmh.algorithms import Algorithm
 
@@ -49,6 +47,19 @@ def as_a_user(job: str, argument: Any, **settings: str) -> Any:
     return json.loads(subprocess.check_output(command, env=_settings() | settings))
 
 
+def first_call(case: Case) -> list[float]:
+    """This process has imported neither yet."""
+    readme = (ROOT / "README.md").read_text("utf-8")
+    example = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)[1]
+    os.environ["JAX_ENABLE_X64"] = "0"
+    steps = (
+        lambda: importlib.import_module("jax"),
+        lambda: importlib.import_module("jaxmh"),
+        lambda: exec(f"import jax.numpy as jnp, jaxmh\n{example}", {}),
+    )
+    return [timed(step)[0] for step in steps]
+
+
 def one_search(case: Case) -> list[float]:
     def calls(centres: list[float]) -> list[float]:
         return as_a_user("searches", centres, JAX_ENABLE_X64="0")
@@ -57,7 +68,7 @@ def one_search(case: Case) -> list[float]:
 
 
 def budgets(case: Case) -> list[float]:
-    sizes = [2_000, 5_000, 10_000, 20_000, 40_000, 80_000]
+    sizes = size([2_000, 5_000, 10_000, 20_000, 40_000, 80_000], [20_000])
     return [as_a_user("budgets", sizes, JAX_ENABLE_X64="0")]
 
 
@@ -69,8 +80,9 @@ def long_work(case: Case) -> list[float]:
     return as_a_user("long_work", ["de", "l-shade", "auto"])
 
 
-def _seconds_of(study: str) -> float:
-    Path("study.toml").write_text(study)
+def _seconds_of(algorithms: list[str], suite: str, runs: int, budget: int) -> float:
+    sizes = {"suite": size(suite, "sphere"), "runs": size(runs, 2), "budget": size(budget, 200)}
+    Path("study.toml").write_text(STUDY.format(algorithms=json.dumps(algorithms), **sizes))
     command = [sys.executable, "-m", "jaxmh", "run", "study.toml", "--out", "results"]
     return timed(lambda: subprocess.check_output(command, env=_settings()))[0]
 
@@ -78,13 +90,13 @@ def _seconds_of(study: str) -> float:
 def pilot_study(case: Case) -> list[float]:
     def run(noise: float) -> float:
         Path("own.py").write_text(OWN.format(noise))
-        return _seconds_of(STUDY)
+        return _seconds_of([*USUAL, "own:Drift"], "cec2022", 5, 20_000)
 
     return [run(0.1), run(0.2), run(0.2)]
 
 
 def large_study(case: Case) -> list[float]:
-    return [_seconds_of(LARGE_STUDY)]
+    return [_seconds_of(USUAL, "cec2017", 25, 50_000)]
 
 
 def whole_suite(case: Case) -> list[float]:
@@ -98,7 +110,7 @@ def whole_suite(case: Case) -> list[float]:
 
 
 def fresh_objectives(case: Case) -> list[float]:
-    return as_a_user("fresh_objectives", [1, 250, 500])
+    return as_a_user("fresh_objectives", size([1, 250, 500], [1]))
 
 
 def measure(case: Case) -> list[Measured]:

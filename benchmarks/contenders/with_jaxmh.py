@@ -2,7 +2,7 @@
 
 import functools
 import resource
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -13,8 +13,6 @@ from timing import Measured, fastest, timed
 
 import jaxmh
 from contenders.formulas import FORMULAS
-from jaxmh.runtime import chunks
-from jaxmh.runtime.xla import options as compiler_options
 
 
 def turns(case: Case) -> Iterator[Measured]:
@@ -25,7 +23,6 @@ def turns(case: Case) -> Iterator[Measured]:
             sum(m.evaluations for m in each),
             float(np.median([m.error for m in each])),
             sum(m.compiling for m in each),
-            sum(m.floor for m in each),
             resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         )
 
@@ -48,32 +45,9 @@ def _on_one(case: Case, name: str) -> Iterator[Measured]:
         options = {"algorithm": algorithm, "budget": case.budget, "runs": case.runs}
         return jax.device_get(jaxmh.minimize(objective, box, **options))
 
-    sized = algorithm.sized(case.dim, case.budget)
     first_call, result = timed(search)
     evaluations = int(result.nfev.sum(dtype=np.int64))
-
-    if case.objective == "blackbox":
-        floor = fastest(lambda: f(problem.upper), 0.1)[0]
-    else:
-        rows, row_bytes = sized.rows_at_once(), result.x[0].nbytes
-        runs = chunks.chunk_size(case.runs, rows * row_bytes, rows * row_bytes, jax.devices())
-        floor = _alone(f, np.random.default_rng(0).uniform(*box[0], (runs * rows, case.dim)))
     error = float(np.median(result.fun)) - problem.minimum
     while True:
         seconds, _ = fastest(search)
-        yield Measured(seconds, evaluations, error, first_call - seconds, floor * evaluations)
-
-
-def _alone(f: Callable[[jax.Array], jax.Array], points: np.ndarray, calls: int = 200) -> float:
-    """Seconds a point, in a compiled loop that does nothing else."""
-
-    @functools.partial(jax.jit, compiler_options=compiler_options(jax.devices()[0]))
-    def loop(x: jax.Array) -> jax.Array:
-        def again(i: jax.Array, total: jax.Array) -> jax.Array:
-            return total + jax.vmap(f)(x[i % 2])  # two batches, or it would be evaluated once
-
-        return jax.lax.fori_loop(0, calls, again, jnp.zeros(len(points)))
-
-    x = jax.block_until_ready(jnp.stack([points, points]))
-    loop(x)
-    return fastest(lambda: loop(x).block_until_ready(), 0.1)[0] / (calls * len(points))
+        yield Measured(seconds, evaluations, error, first_call - seconds)

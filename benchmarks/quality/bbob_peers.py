@@ -12,8 +12,8 @@ from collections.abc import Callable
 import cma
 import ioh
 import numpy as np
-from bbob import outwards
 from kept import Row, fill
+from quality.bbob import outwards
 from scipy import optimize
 
 DIMS, BUDGETS, INSTANCES = (5, 10, 20), (30, 100, 1_000, 10_000), (11, 12)

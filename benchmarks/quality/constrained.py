@@ -1,14 +1,11 @@
 """The default and its peers on the engineering designs and on CEC 2006, kept in constrained.csv.
 
-    python constrained.py ours | peers
-
 A run stops when it succeeds: within 1e-6 of the best known value, relatively, on a design, and
 within 1e-4 on CEC 2006. The peers start again whenever they stop.
 """
 
 import contextlib
 import itertools
-import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -18,7 +15,7 @@ import cma
 import jax
 import numpy as np
 import pygmo
-from kept import Row, fill
+from kept import TINY, Row, fill
 from scipy import optimize
 
 import jaxmh
@@ -160,12 +157,11 @@ def peer(solver: str, problem: str, budget: int) -> Row:
 
 def _cases(solvers: Any, budgets: list[int]) -> list[Row]:
     work = [(name, 10_000 * jaxmh.problems.get(name).dim) for name in DESIGNS]
+    work = [(DESIGNS[0], 100)] if TINY else work
     work += itertools.product(CEC, budgets)
     return [{"solver": s, "problem": name, "budget": n} for s in solvers for name, n in work]
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "ours":
-        fill("constrained", _cases(["jaxmh", "jaxmh, values only"], [500_000, SHORT]), ours)
-    else:
-        fill("constrained", _cases(PEERS, [SHORT]), peer)
+    fill("constrained", _cases(["jaxmh", "jaxmh, values only"], [500_000, SHORT]), ours)
+    fill("constrained", _cases(PEERS, [SHORT]), peer)

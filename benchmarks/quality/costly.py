@@ -1,6 +1,4 @@
-"""The default and its peers on imprecise simulators, kept in costly.csv. TPE needs Optuna.
-
-    python costly.py ours | peers
+"""The default and its peers on imprecise simulators, kept in costly.csv.
 
 The default was chosen on instance 2. A peer starts again whenever it stops, and gets the worst
 value so far for a failure. One that knows no kinds or constraints gets rounding and a penalty.
@@ -9,7 +7,6 @@ value so far for a failure. One that knows no kinds or constraints gets rounding
 import contextlib
 import functools
 import itertools
-import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -17,10 +14,10 @@ from typing import Any
 import cma
 import jax
 import numpy as np
-import simulators
-from kept import Row, fill
+from kept import Row, fill, size
+from quality import simulators
+from quality.simulators import Simulator
 from scipy import optimize
-from simulators import Simulator
 
 import jaxmh
 
@@ -99,8 +96,8 @@ def _by_a_peer(solver: str, simulator: Simulator, budget: int, seed: int) -> lis
 def score(solver: Any, variant: str, budget: int, instance: int) -> Row:
     """The mean share of the targets that the true error of the returned point reaches."""
     scores = []
-    for number, simulator in enumerate(simulators.each(variant, instance)):
-        evaluations, seed = budget * len(simulator.variables), 100 * instance + number
+    for number, simulator in enumerate(simulators.each(variant, instance)[: size(None, 1)]):
+        evaluations, seed = size(budget, 3) * len(simulator.variables), 100 * instance + number
         if solver in PEERS:
             v = _by_a_peer(solver, simulator, evaluations, seed)
         else:
@@ -111,7 +108,7 @@ def score(solver: Any, variant: str, budget: int, instance: int) -> Row:
 
 
 if __name__ == "__main__":
-    each = itertools.product(OURS if sys.argv[1] == "ours" else PEERS, WORK, INSTANCES)
+    each = itertools.product([*OURS, *PEERS], WORK, INSTANCES)
     cases = [
         {"solver": solver, "variant": variant, "budget": budget, "instance": instance}
         for solver, (variant, budget), instance in each

@@ -1,22 +1,19 @@
 """The default beside its peers on BBOB, and beside jSO, scaled to the budget, on the CEC suites.
 
-    python default.py bbob | cec | stage
-
-It was chosen on BBOB's instances 1 to 10 and on CEC 2014. Only `stage`, which compares the
-candidates for its differential evolution, uses any of those.
+It was chosen on BBOB's instances 1 to 10 and on CEC 2014. Only `as_the_stage`, which compares
+the candidates for its differential evolution, uses any of those.
 """
 
 import functools
 import itertools
 import math
-import sys
 from typing import Any
 
-import bbob
 import jax
 import numpy as np
-from bbob_peers import BUDGETS, DIMS, INSTANCES
-from kept import Row, fill
+from kept import Row, fill, size
+from quality import bbob
+from quality.bbob_peers import BUDGETS, DIMS, INSTANCES
 from scipy import stats
 
 import jaxmh
@@ -27,8 +24,8 @@ CANDIDATES = ["jso", "l-srtde", "rdex", "arrde"]
 
 
 def on_bbob(dim: int, budget: int, outer: bool = False) -> Row:
-    cases = itertools.product(range(1, 25), INSTANCES)
-    errors = [bbob.errors(f, dim, i, budget * dim, 2, outer) for f, i in cases]
+    cases = itertools.product(range(1, size(25, 2)), INSTANCES)
+    errors = [bbob.errors(f, dim, i, size(budget, 2) * dim, 2, outer) for f, i in cases]
     return {"share": f"{bbob.share(errors).mean():.4f}"}
 
 
@@ -43,7 +40,7 @@ def scaled_jso(dim: int, budget: int) -> Any:
 @functools.cache
 def _whole_suite(suite: str, dim: int) -> tuple[dict[str, Any], Any]:
     """Its problems, and all of them as one objective, which is compiled once."""
-    names = [name for name in jaxmh.problems.names(suite) if name != "cec2017/F2"]
+    names = [name for name in jaxmh.problems.names(suite) if name != "cec2017/F2"][: size(None, 1)]
     problems = {name: jaxmh.problems.get(name, dim) for name in names}
     return problems, lambda x, index: jax.lax.switch(index, list(problems.values()), x)
 
@@ -54,6 +51,7 @@ def cec_errors(
     problems, f = _whole_suite(problem.partition("/")[0], dim)
     least, index = problems[problem].minimum, list(problems).index(problem)
     options = {"args": index, "runs": runs, "target": least + 1e-8, "algorithm": algorithm}
+    budget = size(budget, 200)
     errors = (
         np.asarray(jaxmh.minimize(f, [(-100, 100)] * dim, budget=budget, **options).fun) - least
     )
@@ -86,14 +84,11 @@ def as_the_stage(algorithm: str, dim: int, problem: str) -> Row:
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "bbob":
-        fill("default-bbob", ({"dim": d, "budget": b} for d in DIMS for b in BUDGETS), on_bbob)
-        moved = ({"dim": d, "budget": b, "outer": True} for d in DIMS[:2] for b in BUDGETS[:3])
-        fill("default-bbob-outer", moved, on_bbob)
-    elif sys.argv[1] == "stage":
-        each = itertools.product((10, 30), CANDIDATES, jaxmh.problems.names("cec2014"))
-        cases = ({"algorithm": a, "dim": d, "problem": p} for d, a, p in each)
-        fill("default-stage", cases, as_the_stage)
-    else:
-        cases = ({"problem": p, "dim": d} for s, d in SUITES for p in _whole_suite(s, d)[0])
-        fill("default-cec", cases, on_cec)
+    fill("default-bbob", ({"dim": d, "budget": b} for d in DIMS for b in BUDGETS), on_bbob)
+    moved = ({"dim": d, "budget": b, "outer": True} for d in DIMS[:2] for b in BUDGETS[:3])
+    fill("default-bbob-outer", moved, on_bbob)
+    cases = ({"problem": p, "dim": d} for s, d in SUITES for p in _whole_suite(s, d)[0])
+    fill("default-cec", cases, on_cec)
+    each = itertools.product((10, 30), CANDIDATES, jaxmh.problems.names("cec2014"))
+    cases = ({"algorithm": a, "dim": d, "problem": p} for d, a, p in each)
+    fill("default-stage", cases, as_the_stage)

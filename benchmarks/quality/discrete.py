@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from kept import Row, fill
+from kept import TINY, Row, fill
 
 import jaxmh
 from jaxmh import Integer, Outcome, Permutation
@@ -41,7 +41,7 @@ def knapsack(size: int, rng: np.random.Generator) -> tuple[Any, Any]:
 
 
 PROBLEMS = {make.__name__: make for make in (tour, assignment, cut, knapsack)}
-WORK = [
+WORK = [("tour", 6, 200)] * TINY + [
     ("tour", 52, 100_000),
     ("tour", 200, 300_000),
     ("assignment", 30, 50_000),

@@ -1,30 +1,27 @@
 """`least_squares` beside SciPy's, on NIST's regressions and on many small fits.
 
-    python fits.py nist | errors | many
-
 It was chosen on seeds 0 to 4. Lanczos1 is left out of the first table, as its sum is rounding.
 """
 
 import contextlib
 import functools
 import itertools
-import os
-import sys
 import time
 import warnings
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import nist
 import numpy as np
-from kept import Row, fill
+from kept import Row, fill, size
+from quality import nist
 from scipy import optimize
 
 import jaxmh
 
 jax.config.update("jax_enable_x64", True)
 SEEDS, BUDGETS = range(5, 10), (30, 100, 1_000)
+PROBLEMS, FITS = size(nist.DATA, {"Misra1a": nist.DATA["Misra1a"]}), size(10_000, 4)
 
 
 class _Finished(Exception):
@@ -64,7 +61,7 @@ def _printed(name: str, b: np.ndarray) -> np.ndarray:
 def solved(solver: str, values: str, budget: int) -> Row:
     """The share of the runs that come within 1e-4 of the certified sum, relatively."""
     hits = []
-    for name, seed in itertools.product(nist.DATA.keys() - {"Lanczos1"}, SEEDS):
+    for name, seed in itertools.product(PROBLEMS.keys() - {"Lanczos1"}, SEEDS):
         f, bounds = nist.residuals(name), nist.bounds(name)
         given = f if values == "exact" else functools.partial(_printed, name)
         x = (by_jaxmh if solver == "jaxmh" else by_scipy)(given, bounds, budget * len(bounds), seed)
@@ -75,7 +72,7 @@ def solved(solver: str, values: str, budget: int) -> Row:
 def errors(objective: str) -> Row:
     """The problems whose standard errors are all within 1% of NIST's, from its second start."""
     right = []
-    for name, data in nist.DATA.items():
+    for name, data in PROBLEMS.items():
         f = (
             jaxmh.blackbox(nist.residuals(name))
             if objective == "black box"
@@ -86,11 +83,11 @@ def errors(objective: str) -> Row:
         # A fit may exchange two terms of its model.
         found, wanted = np.sort(r.standard_error), np.sort(data["errors"])
         right += [name] * np.allclose(found, wanted, rtol=0.01, atol=0)
-    missed = ", ".join(sorted(nist.DATA.keys() - set(right)))
-    return {"within 1%": f"{len(right)} of {len(nist.DATA)}", "missed": missed}
+    missed = ", ".join(sorted(PROBLEMS.keys() - set(right)))
+    return {"within 1%": f"{len(right)} of {len(PROBLEMS)}", "missed": missed}
 
 
-def many(budget: int, count: int = 10_000) -> Row:
+def many(budget: int, count: int = FITS) -> Row:
     """Two exponentials through 50 points, on one core. SciPy starts once, at the box's centre."""
     t, rng = np.linspace(0, 3, 50), np.random.default_rng(1)
     bounds = np.array([(0, 3), (2, 12), (0, 3), (0, 1.5)])
@@ -115,13 +112,9 @@ def many(budget: int, count: int = 10_000) -> Row:
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "nist":
-        work = [*(("exact", budget) for budget in BUDGETS), ("7 digits", 300)]
-        each = itertools.product(("SciPy", "jaxmh"), work)
-        fill("nist-solved", ({"solver": s, "values": v, "budget": b} for s, (v, b) in each), solved)
-    elif sys.argv[1] == "errors":
-        kinds = "JAX, float64", "JAX, float32", "black box"
-        fill("nist-errors", ({"objective": kind} for kind in kinds), errors)
-    else:
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-        fill("many-fits", ({"budget": budget} for budget in (60, 100, 400)), many)
+    work = [*(("exact", budget) for budget in BUDGETS), ("7 digits", 300)]
+    each = itertools.product(("SciPy", "jaxmh"), work)
+    fill("nist-solved", ({"solver": s, "values": v, "budget": b} for s, (v, b) in each), solved)
+    kinds = "JAX, float64", "JAX, float32", "black box"
+    fill("nist-errors", ({"objective": kind} for kind in kinds), errors)
+    fill("many-fits", ({"budget": budget} for budget in (60, 100, 400)), many)

@@ -1,14 +1,11 @@
 """`pareto` beside pymoo, kept in fronts.csv; and its speed beside pygmo's and pymoo's NSGA-II.
 
-    python fronts.py ours | peers | speed | known
-
 The default was chosen on the first four problems, and its population on WFG4, WFG6 and WFG8 too.
-`known` rewrites the designs' best known fronts.
+With `--best-known`, it rewrites the designs' best known fronts first.
 """
 
 import functools
 import itertools
-import os
 import sys
 import time
 from pathlib import Path
@@ -17,7 +14,7 @@ from typing import Any
 import jax
 import moocore
 import numpy as np
-from kept import Row, fill
+from kept import Row, fill, size
 from pymoo import optimize
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.nsga3 import NSGA3
@@ -31,7 +28,7 @@ from jaxmh.analysis.indicators import of_front
 from jaxmh.api.thinning import best_rows
 
 jax.config.update("jax_enable_x64", True)
-RUNS = 5
+RUNS = size(5, 1)
 SEEN = ["zdt1", "zdt4", "dtlz2", "tradeoffs/welded-beam"]
 UNSEEN = [f"wfg{n}" for n in range(1, 10)]
 UNSEEN += [f"tradeoffs/{name}" for name in ("two-bar-truss", "four-bar-truss", "crash")]
@@ -84,9 +81,9 @@ def hypervolume(solver: str, problem: str, budget: int) -> Row:
     return dict(zip(("hypervolume", "population"), map("{:.4f}".format, volumes), strict=True))
 
 
-def speed(solver: str, problem: str, budget: int = 25_000, runs: int = 25) -> Row:
+def speed(solver: str, problem: str) -> Row:
     """Microseconds an evaluation, on one core. Each has the problem in its own code."""
-    own = jaxmh.problems.get(problem)
+    own, budget, runs = jaxmh.problems.get(problem), size(25_000, 200), 25
     if solver == "pygmo NSGA-II":
         import pygmo
 
@@ -118,19 +115,16 @@ def known(name: str) -> np.ndarray:
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "known":
+    if "--best-known" in sys.argv:
         fronts = {n.partition("/")[2]: known(n) for n in jaxmh.problems.names("tradeoffs")}
         np.savez(Path(jaxmh.problems.__file__).with_name("fronts") / "fronts.npz", **fronts)
-    elif sys.argv[1] == "speed":
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-        solvers = "nsga2", "maximin", "pygmo NSGA-II", "pymoo NSGA-II"
-        each = itertools.product(("zdt1", "dtlz2"), solvers)
-        fill("fronts-speed", ({"solver": s, "problem": p} for p, s in each), speed)
-    else:
-        cases = [
-            {"solver": solver, "problem": problem, "budget": budget}
-            for solver in (PEERS if sys.argv[1] == "peers" else ("maximin", "nsga2", "nsga3"))
-            for problem, budget in WORK
-            if not solver.startswith("nsga") or (problem in SEEN and budget > 2_000)
-        ]
-        fill("fronts", cases, hypervolume)
+    cases = [
+        {"solver": solver, "problem": problem, "budget": budget}
+        for solver in ("maximin", "nsga2", "nsga3", *PEERS)
+        for problem, budget in WORK
+        if not solver.startswith("nsga") or (problem in SEEN and budget > 2_000)
+    ]
+    fill("fronts", cases, hypervolume)
+    solvers = "pygmo NSGA-II", "pymoo NSGA-II", "nsga2", "maximin"
+    each = itertools.product(("zdt1", "dtlz2"), solvers)
+    fill("fronts-speed", ({"solver": s, "problem": p} for p, s in each), speed)

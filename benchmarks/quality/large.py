@@ -1,14 +1,12 @@
 """The strategies for many variables, beside evosax and beside a few lines of plain JAX.
 
-    taskset -c 0 python large.py evosax | growth | policy | controller
-
 All are in float32. A time is the least of several, with the two sides taking turns.
 """
 
+import functools
 import itertools
 import resource
 import runpy
-import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -19,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 from jax.flatten_util import ravel_pytree
-from kept import Row, fill
+from kept import Row, fill, size
 
 import jaxmh
 
@@ -70,7 +68,7 @@ def evosaxs(name: str, dim: int, generations: int) -> Callable[[], Any]:
 
 def evosax() -> None:
     def measure(algorithm: str, D: int) -> Row:
-        case = algorithm, D, {1_000: 1_000, 100_000: 20}[D]
+        case = algorithm, D, {1_000: size(1_000, 2), 100_000: 20}[D]
         (mine, error), (theirs, their_error) = timed(lambda: ours(*case), evosaxs(*case))
         return {
             "times as fast": f"{theirs / mine:.1f}",
@@ -78,7 +76,11 @@ def evosax() -> None:
             "evosax's error": f"{their_error:.3g}",
         }
 
-    fill("evosax", ({"algorithm": a, "D": d} for d in (1_000, 100_000) for a in EVOSAX), measure)
+    fill(
+        "many-variables-evosax",
+        ({"algorithm": a, "D": d} for d in (1_000, 100_000) for a in EVOSAX),
+        measure,
+    )
 
 
 def growth() -> None:
@@ -90,13 +92,16 @@ def growth() -> None:
             "peak MB so far": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
         }
 
-    fill("growth", ({"algorithm": a, "D": 10**n} for n in (4, 5, 6) for a in EVOSAX), measure)
+    fill(
+        "many-variables", ({"algorithm": a, "D": 10**n} for n in (4, 5, 6) for a in EVOSAX), measure
+    )
 
 
-def policy(budget: int = 20_000, seeds: int = 3) -> None:
+def policy(seeds: int = 3) -> None:
+    budget = size(20_000, 200)
     example = runpy.run_path(str(EXAMPLES / "policy.py"))
     cost, (start, layers) = example["cost"], ravel_pytree(example["untrained"])
-    keys = jax.random.split(jax.random.key(99), 20_000)
+    keys = jax.random.split(jax.random.key(99), size(20_000, 2))
     truth = jax.jit(lambda network: jax.vmap(cost, (None, 0))(network, keys).mean())
 
     @jax.jit
@@ -117,14 +122,16 @@ def policy(budget: int = 20_000, seeds: int = 3) -> None:
             layers(jax.lax.scan(generation, carry, jax.random.split(key, budget // SIZE))[0][0])
         )
 
-    grid = itertools.product((0.03, 0.1, 0.3), (0.003, 0.01, 0.03, 0.1))
-    tuned = min(grid, key=lambda settings: plain(jax.random.key(100), *settings))
+    @functools.cache
+    def tuned() -> tuple[float, float]:
+        grid = itertools.product((0.03, 0.1, 0.3), (0.003, 0.01, 0.03, 0.1))
+        return min(grid, key=lambda settings: plain(jax.random.key(100), *settings))
 
     def measure(seed: int) -> Row:
         f = jaxmh.noisy(cost, common=True)
         r = jaxmh.minimize(f, x0=layers(start), spread=0.03, budget=budget, seed=seed).recommended
         return {
-            "tuned OpenAI-ES": f"{plain(jax.random.key(seed), *tuned):.4f}",
+            "tuned OpenAI-ES": f"{plain(jax.random.key(seed), *tuned()):.4f}",
             "the default": f"{truth(r.x):.4f}",
             "what it reported": f"{r.fun:.4f} ± {r.stderr:.4f}",
         }
@@ -132,7 +139,8 @@ def policy(budget: int = 20_000, seeds: int = 3) -> None:
     fill("policy", ({"seed": seed} for seed in range(seeds)), measure)
 
 
-def controller(episodes: int = 20) -> None:
+def controller() -> None:
+    episodes = size(20, 1)
     example = runpy.run_path(str(EXAMPLES / "controller.py"))
 
     def plain(mean: jax.Array, state: jax.Array, key: jax.Array) -> jax.Array:
@@ -161,4 +169,5 @@ def controller(episodes: int = 20) -> None:
 
 
 if __name__ == "__main__":
-    globals()[sys.argv[1]]()
+    for experiment in (growth, evosax, policy, controller):
+        experiment()

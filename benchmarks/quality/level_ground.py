@@ -1,18 +1,16 @@
 """The five papers' algorithms, the default and the usual rivals, at equal budgets.
 
-    python level_ground.py cec | designs
-
 Each has its default settings, and makes 25 runs of 10,000·D evaluations. None gets the constraints'
 Jacobians, which would do much of its work for it.
 """
 
-import sys
+import itertools
 
 import jax
 import numpy as np
-from constrained import values_only
-from default import cec_errors
-from kept import Row, fill
+from kept import Row, fill, size
+from quality.constrained import values_only
+from quality.default import cec_errors
 
 import jaxmh
 
@@ -38,18 +36,14 @@ def on_a_design(algorithm: str, problem: str) -> Row:
     """The error is relative: 0 within 1e-6 of the best known design, and infinite if infeasible."""
     design = values_only(jaxmh.problems.get(problem))
     target = design.minimum + 1e-6 * abs(design.minimum)
-    r = jaxmh.minimize(design, algorithm=algorithm, runs=RUNS, target=target)
+    r = jaxmh.minimize(
+        design, algorithm=algorithm, runs=RUNS, target=target, budget=size(None, 200)
+    )
     errors = np.where(r.fun <= target, 0, (r.fun - design.minimum) / abs(design.minimum))
     return _summary(np.where(r.feasible, errors, np.inf))
 
 
 if __name__ == "__main__":
-    suite, measure = {"cec": ("cec2022", on_cec), "designs": ("engineering", on_a_design)}[
-        sys.argv[1]
-    ]
-    names = jaxmh.problems.names(suite)
-    fill(
-        "level-ground",
-        ({"algorithm": a, "problem": p} for a in PAPERS + OTHERS for p in names),
-        measure,
-    )
+    for suite, measure in (("cec2022", on_cec), ("engineering", on_a_design)):
+        each = itertools.product(PAPERS + OTHERS, jaxmh.problems.names(suite))
+        fill("level-ground", ({"algorithm": a, "problem": p} for a, p in each), measure)

@@ -1,22 +1,19 @@
 """`optima` on the CEC 2013 niching suite beside Spy, and at small budgets beside SciPy's `shgo`.
 
-    python niching.py suite | small
-
-Its settings for small budgets were chosen on the first four functions of `small`, with seed 100.
+Its settings for small budgets were chosen on the first four functions of `SMOOTH`, with seed 100.
 """
 
 import itertools
-import sys
 from typing import Any
 
 import jax
 import numpy as np
-from kept import Row, fill
+from kept import Row, fill, size
 from scipy import optimize
 
 import jaxmh
+from jaxmh.analysis import peak_ratio
 from jaxmh.analysis.indicators import distinct_optima
-from jaxmh.analysis.measures import peak_ratio
 from jaxmh.problems.protocols import PROTOCOLS, protocol_of
 
 jax.config.update("jax_enable_x64", True)
@@ -35,7 +32,7 @@ def _counts(problem: Any, x: Any, fun: Any) -> np.ndarray:
 def on_the_suite(solver: str, problem: str, seed: int = 0, runs: int = RUNS) -> Row:
     own = jaxmh.problems.get(problem)
     budget = (protocol_of(problem) or PROTOCOLS["niching"]).budget(own.dim)
-    options = {"budget": budget, "runs": runs, "seed": seed}
+    options = {"budget": size(budget, 200), "runs": runs, "seed": seed}
     if solver == "optima":
         found = jaxmh.optima(own, within=1e-5, **options)
     else:
@@ -56,7 +53,9 @@ def beside_shgo(problem: str, seed: int = 0) -> Row:
         next(calls)
         return float(own(x))
 
-    theirs = optimize.shgo(counted, np.c_[own.lower, own.upper], n=1_024, sampling_method="sobol")
+    theirs = optimize.shgo(
+        counted, np.c_[own.lower, own.upper], n=size(1_024, 64), sampling_method="sobol"
+    )
     found = jaxmh.optima(own, budget=(budget := next(calls)), runs=2 * RUNS, seed=seed)
     return {
         "optima in all": len(own.minimizers),
@@ -67,8 +66,6 @@ def beside_shgo(problem: str, seed: int = 0) -> Row:
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "small":
-        fill("niching-small", ({"problem": name} for name in SMOOTH), beside_shgo)
-    else:
-        each = itertools.product(("optima", "spy"), jaxmh.problems.names("niching"))
-        fill("niching", ({"solver": s, "problem": p} for s, p in each), on_the_suite)
+    fill("niching-small", ({"problem": name} for name in SMOOTH), beside_shgo)
+    each = itertools.product(size(("optima", "spy"), ["spy"]), jaxmh.problems.names("niching"))
+    fill("niching", ({"solver": s, "problem": p} for s, p in each), on_the_suite)

@@ -1,15 +1,11 @@
-"""Our usual rivals beside mealpy's, our RDEx beside minionpy's, and the audits for centre bias.
+"""Our usual rivals beside mealpy's, our RDEx beside minionpy's, and the audits for centre bias."""
 
-python rivals.py mealpy | rdex | bias
-"""
-
-import sys
-from pathlib import Path
+import tempfile
 
 import jax
 import numpy as np
-from default import RUNS, cec_errors
-from kept import Row, fill
+from kept import Row, fill, size
+from quality.default import RUNS, cec_errors
 from scipy import stats
 
 import jaxmh
@@ -54,7 +50,7 @@ def beside_mealpy(algorithm: str) -> Row:
 
     module, kind = MEALPY[algorithm].split(".")
     task = {"obj_func": sphere, "bounds": mealpy.FloatVar([-100] * 10, [100] * 10), "log_to": None}
-    peers = [getattr(getattr(mealpy, module), kind)(150, SIZE) for _ in range(RUNS)]
+    peers = [getattr(getattr(mealpy, module), kind)(size(150, 2), SIZE) for _ in range(RUNS)]
     theirs = [peer.solve(task, seed=n).target.fitness for n, peer in enumerate(peers)]
     options = {"budget": int(np.mean([peer.nfe_counter for peer in peers])), "runs": RUNS}
 
@@ -76,7 +72,7 @@ def beside_minionpy(problem: str) -> Row:
     import minionpy
 
     f, box = minionpy.CEC2022Functions(int(problem.partition("/F")[2]), 10), [(-100, 100)] * 10
-    options = {"maxevals": 100_000, "options": {"x_tol": 0.0, "f_tol": 0.0}}
+    options = {"maxevals": size(100_000, 400), "options": {"x_tol": 0.0, "f_tol": 0.0}}
     runs = [minionpy.RDEX(f, box, seed=n + 1, **options).optimize() for n in range(RUNS)]
     theirs = np.array([run.fun for run in runs]) - jaxmh.problems.get(problem, 10).minimum
     a, b = (np.round(errors, 4) for errors in (cec_errors(problem, 10, "rdex"), theirs))
@@ -89,9 +85,10 @@ def beside_minionpy(problem: str) -> Row:
 
 
 def audited(algorithm: str) -> Row:
-    """As `jaxmh audit` with its defaults, and in the same folder."""
-    folder = Path(__file__).parents[2] / "results" / f"audit-{algorithm}"
-    found = audit.findings(study.run(audit.study(algorithm, {}, 30, 10_000, 30), folder).runs)
+    """As `jaxmh audit` with its defaults."""
+    plan = audit.study(algorithm, {}, *size((30, 10_000, 30), (3, 100, 3)))
+    with tempfile.TemporaryDirectory() as folder:
+        found = audit.findings(study.run(plan, folder).runs)
     shifted, moved = found.head(2).to_dict("records")
     errors = shifted["error at the origin"], shifted["error after"], moved["error after"]
     return dict(zip(audit.PLACES, (f"{error:.3g}" for error in errors), strict=True)) | {
@@ -100,9 +97,6 @@ def audited(algorithm: str) -> Row:
 
 
 if __name__ == "__main__":
-    key, names, measure = {
-        "mealpy": ("algorithm", MEALPY, beside_mealpy),
-        "rdex": ("problem", jaxmh.problems.names("cec2022"), beside_minionpy),
-        "bias": ("algorithm", AUDITED, audited),
-    }[sys.argv[1]]
-    fill(sys.argv[1], ({key: name} for name in names), measure)
+    fill("mealpy", ({"algorithm": name} for name in MEALPY), beside_mealpy)
+    fill("rdex", ({"problem": name} for name in jaxmh.problems.names("cec2022")), beside_minionpy)
+    fill("bias", ({"algorithm": name} for name in AUDITED), audited)

@@ -11,8 +11,8 @@ import time
 import jax
 import numpy as np
 import optuna
-from default import outcome
-from kept import Row, fill
+from kept import Row, fill, size
+from quality.default import outcome
 
 import jaxmh
 from jaxmh import study
@@ -22,12 +22,14 @@ RANGES = {
     "de": {"scale": [0.1, 1.0], "crossover_rate": [0.0, 1.0]},
     "spy": {"top_share": [0.0, 0.4], "middle_end": [0.5, 1.0], "swing": [0.1, 10.0]},
 }
-BUDGET = 20_000
+BUDGET, FUNCTIONS = size(20_000, 100), size(12, 2)
 
 
 def errors(name: str, settings: dict[str, float], first: int, **options: int) -> list[np.ndarray]:
     algorithm = jaxmh.algorithms.get(name, **settings)
-    problems = [jaxmh.problems.get(f"cec2022/F{number}", 10) for number in range(first, 13, 2)]
+    problems = [
+        jaxmh.problems.get(f"cec2022/F{number}", 10) for number in range(first, FUNCTIONS + 1, 2)
+    ]
     runs = (
         jaxmh.minimize(p, algorithm=algorithm, budget=BUDGET, **options).fun - p.minimum
         for p in problems
@@ -41,7 +43,9 @@ def compared(algorithm: str, seed: int) -> Row:
         "runs": 4,
         "budget": BUDGET,
         "algorithms": [algorithm],
-        "problems": [{"name": f"cec2022/F{number}", "dim": 10} for number in range(1, 13, 2)],
+        "problems": [
+            {"name": f"cec2022/F{number}", "dim": 10} for number in range(1, FUNCTIONS, 2)
+        ],
         "tune": {"settings": RANGES[algorithm], "held_out": []},
     }
     with tempfile.TemporaryDirectory() as folder:

@@ -1,24 +1,15 @@
-"""Write the kept tables of this folder into the docs, and draw the papers' picture."""
+"""The docs' tables of answers, and the papers' picture, from the kept results."""
 
-import sys
-from pathlib import Path
-
-import bbob
 import numpy as np
 import pandas as pd
 from kept import path_of
-from level_ground import PAPERS, RUNS
 from matplotlib.figure import Figure
+from quality import bbob
+from quality.level_ground import PAPERS, RUNS
 
-from jaxmh.analysis.markup import markdown
-from jaxmh.analysis.page import Table
-
-ROOT = Path(__file__).resolve().parents[2]
-sys.path.insert(0, str(ROOT / "scripts"))
-import markers  # noqa: E402
-
-AS_KEPT = ["mealpy", "rdex", "bias", "tuner", "evosax", "growth", "policy", "controller"]
+AS_KEPT = ["mealpy", "rdex", "bias", "tuner", "workers", "policy", "controller"]
 AS_KEPT += ["discrete", "nist-errors", "many-fits", "niching-small"]
+AS_KEPT += ["many-variables", "many-variables-evosax"]
 VARIANTS = {
     "digits": "6 digits printed",
     "noise": "noise of 1e-6",
@@ -125,16 +116,16 @@ def with_constraints() -> pd.DataFrame:
     return pd.DataFrame(table).reset_index()
 
 
-def level_ground() -> pd.DataFrame:
+def _on_level_ground() -> pd.DataFrame:
     rows = pd.read_csv(path_of("level-ground"))
     rows["rank"] = rows.groupby("problem")["median_error"].rank()
     rows["suite"] = rows["problem"].str.partition("/")[0].map(SUITES)
     means = rows.pivot_table(["rank", "solved", "feasible"], "algorithm", "suite")
-    means = means.loc[means["rank"].mean(axis=1).sort_values().index]
-    _draw(means["rank"]).savefig(
-        ROOT / "docs" / "level-ground.png", dpi=110, metadata={"Software": None}
-    )
-    table = {}
+    return means.loc[means["rank"].mean(axis=1).sort_values().index]
+
+
+def level_ground() -> pd.DataFrame:
+    means, table = _on_level_ground(), {}
     for suite in SUITES.values():
         table[f"{suite}: mean rank"] = means["rank", suite].map("{:.1f}".format)
         table[f"{suite}: runs solved"] = (means["solved", suite] / RUNS).map("{:.0%}".format)
@@ -142,7 +133,8 @@ def level_ground() -> pd.DataFrame:
     return pd.DataFrame(table).reset_index()
 
 
-def _draw(ranks: pd.DataFrame) -> Figure:
+def picture() -> Figure:
+    ranks = _on_level_ground()["rank"]
     figure = Figure(figsize=(8, 3.8), layout="constrained")
     colours = np.where(ranks.index.isin(PAPERS), "#0072B2", "0.72")
     panels = figure.subplots(1, 2, sharey=True, sharex=True)
@@ -155,17 +147,8 @@ def _draw(ranks: pd.DataFrame) -> Figure:
     return figure
 
 
-def main() -> None:
-    tables = {name: pd.read_csv(path_of(name), dtype=str).fillna("") for name in AS_KEPT}
+def tables() -> dict[str, pd.DataFrame]:
+    kept = {name: pd.read_csv(path_of(name), dtype=str).fillna("") for name in AS_KEPT}
     made = on_bbob, on_outer_bbob, on_simulators, on_nist, on_cec, with_constraints, level_ground
     made += on_fronts, nsga, fronts_speed, on_niching
-    tables |= {make.__name__: make() for make in made}
-    parts = {
-        name.replace("-", "_"): markdown(Table.of("", table)) for name, table in tables.items()
-    }
-    for page in ("benchmarks", "quality", "papers", "papers/spy"):
-        markers.fill(ROOT / "docs" / f"{page}.md", parts)
-
-
-if __name__ == "__main__":
-    main()
+    return kept | {make.__name__: make() for make in made}
