@@ -31,7 +31,7 @@ def read(table: str) -> list[Row]:
 def write(table: str, rows: list[Row]) -> None:
     """Replace the table. A tiny run checks that its rows would fit there instead."""
     if TINY:
-        if read(table) and list(rows[-1]) != list(read(table)[0]):
+        if list(rows[-1]) != list(read(table)[0]):
             raise ValueError(f"{rows[-1]} does not have the columns of {table}.csv")
         return
     with path_of(table).open("w", newline="", encoding="utf-8") as file:

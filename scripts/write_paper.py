@@ -52,13 +52,10 @@ def run(paper: str, only: str) -> tuple[list[Cell], Results, float]:
     return plan.cells, results, sum(map(float, (folder / "seconds.txt").read_text().split())) / 60
 
 
-def extent(cells: list[Cell], missing: int, took: str, results: Results) -> str:
-    """A paragraph on what was run, for how long, and where."""
+def extent(cells: list[Cell], missing: int, took: str) -> str:
+    """A paragraph on what was run, and for how long."""
     done = f"**{missing:,} cells have not been run.** The rest" if missing else "It"
-    return (
-        f"The study has {runner.size_of(cells)}. {done} took {took} {processor()} cores "
-        f"({'; '.join(results.origins)}).\n"
-    )
+    return f"The study has {runner.size_of(cells)}. {done} took {took}.\n"
 
 
 def processor() -> str:
@@ -89,8 +86,9 @@ def published_parts(
     paper: str, cells: list[Cell], results: Results, page: Page, minutes: float
 ) -> dict[str, str]:
     took = f"{counted(max(1, round(minutes)), 'minute')}, compiling included, on {cores()}"
+    took += f" {processor()} cores ({'; '.join(results.origins)})"
     return {
-        "run": extent(cells, len(results.missing), took, results),
+        "run": extent(cells, len(results.missing), took),
         "summary": "\n".join(map(captioned, page.sections[0].blocks)),
         "differences": differences(page, OWN[paper]),
     }
@@ -105,9 +103,9 @@ def sno_parts(cells: list[Cell], results: Results) -> dict[str, str]:
     order = pd.DataFrame([(c.problem, c.dim, c.algorithm) for c in cells], columns=ranking.CELL)
     table = order.merge(table)
     table.to_csv(SNO_ERRORS, index=False, float_format="%.12g", lineterminator="\n")
-    took = f"{table['seconds'].sum() / 60:.0f} core-minutes, compiling left out, on"
+    took = f"{table['seconds'].sum() / 60:.0f} core-minutes, compiling left out"
     return {
-        "run": extent(cells, len(cells) - len(table), took, results),
+        "run": extent(cells, len(cells) - len(table), took),
         "summary": captioned(overview(ranking.claims(table), {}).blocks[0]),
         "ranks": "\n".join(captioned(t) for s in ranking.SUITES for t in ranking.tables(table, s)),
     }

@@ -1,7 +1,7 @@
 """`pareto` beside pymoo, kept in fronts.csv; and its speed beside pygmo's and pymoo's NSGA-II.
 
 The default was chosen on the first four problems, and its population on WFG4, WFG6 and WFG8 too.
-With `--best-known`, it rewrites the designs' best known fronts first.
+`python -m quality.fronts --best-known`, in `benchmarks`, rewrites the designs' best known fronts.
 """
 
 import functools
