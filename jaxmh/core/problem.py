@@ -21,6 +21,7 @@ class Problem:
         minimum: Its least value in the box; NaN if a box of your own leaves that unknown.
         minimizers: Points that take the minimum, of shape (count, dim).
         noisy: Whether `problem(x, key)` adds noise. Without a key it gives the noise-free value.
+        needs_float64: Whether float32 is too coarse for it, so that such a search gets a warning.
         constraints: If it has any, the function of a point whose entries must be at most 0. The
             minimum is then the best feasible value known.
         equalities: Likewise, the function whose entries must be 0.
