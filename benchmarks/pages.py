@@ -89,7 +89,7 @@ def _each_algorithm(columns: int = 3) -> pd.DataFrame:
 
 def write() -> None:
     tables = of_quality.tables() | {
-        "summary": _summary(),
+        "peers": _summary(),
         "pygmo": _by_setup(_speed("pygmo"), "our ns", "their ns", "ratio"),
         "algorithms": _each_algorithm(),
         "waiting": _by_setup(_speed(*(name for name in WAITS if name != "memory"))),

@@ -1,7 +1,9 @@
 """Timing one piece of work, and what a contender reports."""
 
+import re
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from kept import size
@@ -21,6 +23,11 @@ class Measured(NamedTuple):
     @property
     def nanoseconds_with_compiling(self) -> float:
         return (self.seconds + self.compiling) / self.evaluations * 1e9
+
+
+def peak_megabytes() -> int:
+    """Of this process alone. `getrusage` would begin at the peak of its parent."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) // 1024
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:

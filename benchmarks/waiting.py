@@ -21,12 +21,12 @@ class Wait(NamedTuple):
 
 def _suite(name: str, population: int) -> Wait:
     case = Case("whole_suite", plan.CEC, 10, population, 200_000, settings={"name": name})
-    return Wait(case, [f"The suite with `{name}`", f"The same with minionpy's `{name}`"], 1)
+    return Wait(case, [f"The suite with {name}", f"The same with minionpy's {name}"], 1)
 
 
 WAITS = {
     "first-call": Wait(
-        Case("first_call"), ["`import jax`", "`import jaxmh`", "The README's design"], turns=5
+        Case("first_call"), ["import jax", "import jaxmh", "The README's design"], turns=5
     ),
     "one-search": Wait(
         Case("one_search"),
@@ -40,7 +40,7 @@ WAITS = {
         turns=5,
     ),
     "budgets": Wait(Case("budgets"), ["Six budgets in turn, from 2,000 to 80,000"]),
-    "fits": Wait(Case("many_fits"), ["1,000 fits with the default", "With `bfgs`"], 1),
+    "fits": Wait(Case("many_fits"), ["1,000 fits with the default", "With bfgs"], 1),
     "long": Wait(Case("long_work"), ["Long work with DE", "With L-SHADE", "With the default"], 1),
     "study": Wait(
         Case("pilot_study"),
@@ -50,7 +50,7 @@ WAITS = {
     "suite-l-shade": _suite("l-shade", 180),
     "suite-jso": _suite("jso", 182),
     "memory": Wait(
-        Case("fresh_objectives"), [f"{n} objectives" for n in size((1, 250, 500), (1,))]
+        Case("fresh_objectives"), [f"After call {n}" for n in size((1, 250, 500), (1,))]
     ),
 }
 

@@ -1,7 +1,6 @@
 """jaxmh, through `minimize` with no setting for speed."""
 
 import functools
-import resource
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from plan import BOXES, Case
-from timing import Measured, fastest, timed
+from timing import Measured, fastest, peak_megabytes, timed
 
 import jaxmh
 from contenders.formulas import FORMULAS
@@ -23,7 +22,7 @@ def turns(case: Case) -> Iterator[Measured]:
             sum(m.evaluations for m in each),
             float(np.median([m.error for m in each])),
             sum(m.compiling for m in each),
-            resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+            peak_megabytes(),
         )
 
 

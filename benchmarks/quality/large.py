@@ -5,7 +5,6 @@ All are in float32. A time is the least of several, with the two sides taking tu
 
 import functools
 import itertools
-import resource
 import runpy
 import time
 from collections.abc import Callable
@@ -18,6 +17,7 @@ import numpy as np
 import optax
 from jax.flatten_util import ravel_pytree
 from kept import Row, fill, size
+from timing import peak_megabytes
 
 import jaxmh
 
@@ -89,7 +89,7 @@ def growth() -> None:
         [(seconds, _)] = timed(lambda: ours(algorithm, D, generations), repeats=1)
         return {
             "ns a coordinate": f"{1e9 * seconds / generations / SIZE / D:.1f}",
-            "peak MB so far": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
+            "peak MB so far": peak_megabytes(),
         }
 
     fill(
