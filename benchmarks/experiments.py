@@ -27,7 +27,7 @@ SPEED = {
     **{name: functools.partial(waiting.rows, wait) for name, wait in waiting.WAITS.items()},
 }
 # Each is a script that measures only the rows which its tables lack.
-QUALITY = ["bbob_peers", "constrained", "costly", "default", "discrete", "fits", "fronts", "large"]
+QUALITY = ["bbob_peers", "constrained", "costly", "default", "fits", "fronts", "large"]
 QUALITY += ["level_ground", "niching", "rivals", "sno_ablation", "tuner", "workers"]
 ON_ONE_CORE = {"fits", "fronts", "large"}
 # Between them, these run every script that times anything.

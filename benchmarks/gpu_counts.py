@@ -1,6 +1,6 @@
 """Compile searches for an NVIDIA A100 with no device present, and count what one generation runs.
 
-    python benchmarks/gpu_counts.py [--page] [--memory GIB] [ALGORITHM[:PROBLEM|:MUTATION] ...]
+    python benchmarks/gpu_counts.py [--table] [--memory GIB] [ALGORITHM[:PROBLEM|:MUTATION] ...]
 
 It needs JAX's CUDA plugin, `ptxas` and libdevice, and no driver; `.ci/run` shows how to install
 them. Each search has 51 runs at D = 30. Nothing runs, so a real GPU may choose other kernels.
@@ -15,9 +15,7 @@ import functools
 import json
 import os
 import re
-import sys
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -29,6 +27,7 @@ import jax.numpy as jnp
 import numpy as np
 from contenders.own_parts import MUTATIONS
 from jax.experimental import topologies
+from kept import Row, fill
 
 import jaxmh
 from jaxmh.algorithms import catalogue
@@ -38,7 +37,6 @@ from jaxmh.runtime import plan, together, xla
 from jaxmh.runtime.compiled import STRETCH
 from jaxmh.search.options import Options
 
-ROOT = Path(__file__).resolve().parents[1]
 DIM, RUNS, PRECISIONS = 30, 51, ("float64", "float32")
 _A100 = {
     "core_count": 108,
@@ -204,32 +202,19 @@ def counted(
     return counts
 
 
-def write_page() -> None:
-    sys.path.insert(0, str(ROOT / "scripts"))
-    import markers
-
-    def cell(counts: dict[str, dict[str, int]], what: str) -> str:
-        return " / ".join(dict.fromkeys(str(count[what] or "none") for count in counts.values()))
-
-    lines = [
-        "| algorithm | kernels | host waits | evosax's kernels | evosax's waits |",
-        "| --- |" + " ---: |" * 4,
-    ]
-    for name in catalogue.NAMED:
-        both = [
-            counted(ours, name),
-            *([counted(evosax, name)] if name in ("de", "pso", "cma-es") else []),
-        ]
-        cells = [cell(counts, what) for counts in both for what in ("kernels", "waits")]
-        lines.append(f"| {name} | {' | '.join([*cells, '', ''][:4])} |")
-        print(lines[-1], flush=True)
-    markers.fill(ROOT / "docs" / "benchmarks.md", {"counts": "\n".join([*lines, ""])})
+def row(algorithm: str) -> Row:
+    name = algorithm.removeprefix("evosax's ")
+    counts = counted(ours if name == algorithm else evosax, name).values()
+    return {
+        what: " / ".join(dict.fromkeys(str(count[what] or "none") for count in counts))
+        for what in ("kernels", "waits")
+    }
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="ALGORITHM[:PROBLEM]")
-    parser.add_argument("--page", action="store_true", help="rewrite the table in the docs")
+    parser.add_argument("--table", action="store_true", help="add what results/kernels.csv lacks")
     parser.add_argument("--memory", type=float, metavar="GIB", help="plan a large fit for so much")
     parser.add_argument("--precisions", nargs="+", choices=PRECISIONS, default=PRECISIONS)
     options = parser.parse_args()
@@ -238,5 +223,6 @@ if __name__ == "__main__":
     for case in options.cases:
         counts = counted(ours, *case.split(":"), precisions=options.precisions)
         print(json.dumps({case: counts}), flush=True)
-    if options.page:
-        write_page()
+    if options.table:
+        names = [*catalogue.NAMED, *(f"evosax's {name}" for name in ("de", "pso", "cma-es"))]
+        fill("kernels", ({"algorithm": name} for name in names), row)

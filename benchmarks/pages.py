@@ -80,18 +80,19 @@ def _chart() -> Figure:
     return figure
 
 
-def _each_algorithm(columns: int = 3) -> pd.DataFrame:
-    table = _by_setup(_speed("algorithms")).iloc[:, :3].set_axis(["algorithm", "ns", "s"], axis=1)
+def _in_columns(table: pd.DataFrame, columns: int = 3) -> pd.DataFrame:
     height = -(-len(table) // columns)
     parts = (table[n : n + height].reset_index(drop=True) for n in range(0, len(table), height))
     return pd.concat(parts, axis=1).fillna("")
 
 
 def write() -> None:
+    costs = _by_setup(_speed("algorithms")).iloc[:, :3].set_axis(["algorithm", "ns", "s"], axis=1)
     tables = of_quality.tables() | {
         "peers": _summary(),
         "pygmo": _by_setup(_speed("pygmo"), "our ns", "their ns", "ratio"),
-        "algorithms": _each_algorithm(),
+        "algorithms": _in_columns(costs),
+        "counts": _in_columns(pd.DataFrame(read("kernels"))),
         "waiting": _by_setup(_speed(*(name for name in WAITS if name != "memory"))),
     }
     for name in ("sno", "mutation", "functions", "growth", "two-cores", "memory"):

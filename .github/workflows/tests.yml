@@ -32,8 +32,12 @@ jobs:
 
   whole:
     runs-on: ubuntu-latest
-    container: python:3.11
     timeout-minutes: 45
     steps:
       - uses: actions/checkout@v5
-      - run: .ci/run
+      - uses: actions/setup-python@v6
+        with:
+          python-version: |
+            3.12
+            3.11
+      - run: sudo env "PATH=$PATH" .ci/run

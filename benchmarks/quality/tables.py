@@ -8,8 +8,7 @@ from quality import bbob
 from quality.level_ground import PAPERS, RUNS
 
 AS_KEPT = ["mealpy", "rdex", "bias", "tuner", "workers", "policy", "controller"]
-AS_KEPT += ["discrete", "nist-errors", "many-fits", "niching-small"]
-AS_KEPT += ["many-variables", "many-variables-evosax"]
+AS_KEPT += ["nist-errors", "many-fits", "niching-small", "many-variables-evosax"]
 VARIANTS = {
     "digits": "6 digits printed",
     "noise": "noise of 1e-6",
@@ -86,11 +85,18 @@ def fronts_speed() -> pd.DataFrame:
 
 def on_niching() -> pd.DataFrame:
     rows = pd.read_csv(path_of("niching"))
-    rows["problem"] = rows["problem"].str.removeprefix("niching/")
+    numbers = rows["problem"].str.removeprefix("niching/F").astype(int)
+    kinds = np.where(numbers <= 10, "F1 to F10, simple", "F11 to F20, composed")
+    rows = pd.concat([rows.assign(problem=kinds), rows.assign(problem="all")])
     table = rows.pivot_table(["peak ratio", "Spy's measure"], "problem", "solver", sort=False)
     table.columns = [f"{solver}: {measure}" for measure, solver in table.columns]
-    table.loc["mean"] = table.mean()
     return _as_shares(table, 3)
+
+
+def many_variables() -> pd.DataFrame:
+    rows = pd.read_csv(path_of("many-variables"))
+    table = rows.pivot_table("ns a coordinate", "D", "algorithm", sort=False)
+    return table.assign(MB=rows.groupby("D")["peak MB so far"].max()).reset_index()
 
 
 def on_cec() -> pd.DataFrame:
@@ -150,5 +156,5 @@ def picture() -> Figure:
 def tables() -> dict[str, pd.DataFrame]:
     kept = {name: pd.read_csv(path_of(name), dtype=str).fillna("") for name in AS_KEPT}
     made = on_bbob, on_outer_bbob, on_simulators, on_nist, on_cec, with_constraints, level_ground
-    made += on_fronts, nsga, fronts_speed, on_niching
+    made += on_fronts, nsga, fronts_speed, on_niching, many_variables
     return kept | {make.__name__: make() for make in made}

@@ -91,7 +91,7 @@ class Program:
         return loaded
 
     def _compiling(self) -> "Future[Any]":
-        lowered, named = self._trace().lower(), self._key is not None
+        lowered, named = xla.lowered(self._trace()), self._key is not None
         if not named and cache.is_on():
             self._key = self._key_by_content(lowered)
             self._entry = _entry(self._key)

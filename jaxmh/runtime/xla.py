@@ -43,6 +43,17 @@ def options(device: Any, barriers: bool = True) -> dict[str, Any]:
     return chosen
 
 
+def lowered(traced: Any) -> Any:
+    """The lowered program, which is freed with its executable once nothing else holds them."""
+    made = traced.lower()
+    # In JAX 0.12.2 an entry of this weak cache holds its own key, and so 2,048 executables.
+    with contextlib.suppress(Exception):
+        from jax._src.interpreters.pxla import _dce_jaxpr
+
+        _dce_jaxpr.evict_weakref(traced.jaxpr)
+    return made
+
+
 def compiled(lowered: Any, device: Any) -> Any:
     """The executable, with as many of the options as XLA takes."""
     _listen_for_hits()

@@ -110,7 +110,10 @@ def test_gaussian_steps_blends_and_tournaments_have_their_distributions():
     steps = op.Gaussian(rate=1, step=0.01, shrinks=False)(parents_at(x), stream(), RUN) - x
     assert stats.kstest(np.ravel(steps / WIDTH), stats.norm(0, 0.01).cdf).pvalue > 1e-3
     blended = op.Blend(alpha=0.25)(copies(LOWER), copies(UPPER), 0.5, stream(), RUN)
-    assert stats.kstest(np.ravel((blended - LOWER) / WIDTH), stats.uniform(-0.25, 1.5).cdf).pvalue > 1e-3
+    assert (
+        stats.kstest(np.ravel((blended - LOWER) / WIDTH), stats.uniform(-0.25, 1.5).cdf).pvalue
+        > 1e-3
+    )
     winners = op.Tournament(size=2)(MEMBERS, MANY, stream(), RUN)
     assert_allclose(np.bincount(winners) / MANY, (15 - 2 * np.arange(8)) / 64, atol=0.01)
 

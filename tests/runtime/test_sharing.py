@@ -110,7 +110,6 @@ def test_old_objectives_are_freed(way):
     assert first() is None
 
 
-@pytest.mark.thorough
 def test_old_executables_are_freed(monkeypatch):
     monkeypatch.setattr(evaluator, "_EVALUATE", Programs(evaluator._evaluate, kept=2))
 

@@ -191,7 +191,7 @@ def test_a_generation_on_a_gpu_has_few_kernels_and_no_wait(name):
         ("auto", 95, 1),
         ("de:constrained", 88, 3),
         pytest.param("de:cec2022", 83, 0, marks=pytest.mark.slow),
-        ("nsga3", 700, 0),
+        pytest.param("nsga3", 700, 0, marks=pytest.mark.slow),
     ],
 )
 @pytest.mark.thorough
@@ -214,11 +214,9 @@ def test_the_counting_sees_the_waits_of_the_blocked_form():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_no_algorithm_exceeds_its_stated_counts(name):
-    page = (ROOT / "docs" / "benchmarks.md").read_text("utf-8").partition("generated: counts")[2]
-    row = next(line for line in page.splitlines() if line.startswith(f"| {name} |"))
-    kernels, waits = (
-        max(map(int, re.findall(r"\d+", cell) or [0])) for cell in row.split("|")[2:4]
-    )
+    table = (ROOT / "benchmarks" / "results" / "kernels.csv").read_text("utf-8")
+    row = next(line for line in table.splitlines() if line.startswith(f"{name},"))
+    kernels, waits = (max(map(int, re.findall(r"\d+", cell) or [0])) for cell in row.split(",")[1:])
     for counts in counts_for_a_gpu(name):
         assert counts["kernels"] <= LIMITS.get(name, 1.15 * kernels)  # XLA's versions differ
         assert counts["waits"] <= waits

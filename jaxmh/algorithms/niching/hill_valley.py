@@ -65,7 +65,7 @@ class HillValley(Algorithm):
     Source: Maree, Alderliesten, Thierens and Bosman, "Real-valued evolutionary multi-modal
     optimization driven by hill-valley clustering" (GECCO 2018).
 
-    Standing: their method cut down, with our own local searches.
+    Standing: a simpler form of its authors' method, with our own local searches.
 
     Attributes:
         population: The first samples.
