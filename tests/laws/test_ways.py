@@ -32,8 +32,10 @@ def test_the_ways_of_plain_python_agree(seed):
     """Only a traced objective has its points repaired, so it joins in if there is no constraint."""
     case, rng = draw(seed)
     case = case.but(precision="float64", noisy=False, polish=False)
-    ways = [way for way in PLAIN_WAYS[1:] if (case.algorithm, way) != ("auto", "workers")]
-    assert_same_start(case, "black box", rng.choice(ways + ["host"] * (not case.constrained)))
+    ways = [*PLAIN_WAYS[1:], *["host"] * (not case.constrained)]
+    if case.algorithm == "auto":  # it chooses other stages for workers, and for a traced objective
+        ways = ["AskTell"]
+    assert_same_start(case, "black box", rng.choice(ways))
 
 
 @pytest.mark.thorough
