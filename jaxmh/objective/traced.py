@@ -190,7 +190,9 @@ def _traced(
     owners = [Hashed(a) for a in leaves if callable(a)] if jaxprs.has_rules(jaxpr) else []
     known = _first_jaxpr((jaxprs.content(jaxpr), form.is_wide(), *owners))
     if not known:
-        jaxpr = jaxpr if form.is_wide() else with_products(jaxpr)
+        # An active constraint is decided by its last bit, so its sums keep the user's order.
+        if not form.is_wide() and TracedObjective([], jaxpr).counts[:2] == UNCONSTRAINED:
+            jaxpr = with_products(jaxpr)
         known["jaxpr"] = jaxprs.rewritten(jaxpr, lambda same: same, jaxprs.copied)
     return TracedObjective([*map(jaxprs.copied, closed.consts), *arrays], known["jaxpr"])
 

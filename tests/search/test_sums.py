@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import jaxmh
+from jaxmh.api.together import traced_searches
 from jaxmh.core import jaxprs
 from jaxmh.objective.sums import with_products
+from jaxmh.search.options import Options
 
 FUNCTIONS = {
     "sum": (lambda x: jnp.sum((x - 1) ** 2), True),
@@ -40,3 +42,11 @@ def test_an_infinite_term_is_still_infinite_and_a_nan_is_never_the_answer(precis
         np.isinf(wanted).any() and np.isnan(wanted).any() and r.fun == np.nanmin(r.population.fun)
     )
     np.testing.assert_allclose(r.population.fun, wanted, rtol=1e-6)
+
+
+@pytest.mark.parametrize("constraints", [None, lambda x: 1 - x.sum()])
+def test_the_sums_of_a_constrained_problem_are_left_alone(constraints):
+    options = Options(bounds=[(0, 1)] * 12, constraints=constraints)
+    [(_, objective)] = traced_searches([(lambda x: jnp.sum(x**2), options)])
+    names = {equation.primitive.name for equation in jaxprs.equations(objective.jaxpr)}
+    assert ("dot_general" in names) == (constraints is None)
