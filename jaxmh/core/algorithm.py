@@ -28,7 +28,7 @@ class Population(NamedTuple):
 
     def best(self) -> "Population":
         """The first member with the least value."""
-        return self.take(argmin(self.fun))
+        return self.take(argmin(jnp.ravel(self.fun)))
 
     def put(self, index: Any, members: "Population") -> "Population":
         """A copy with `members` at these rows. A row past the end is dropped."""

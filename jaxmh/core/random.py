@@ -1,7 +1,7 @@
 """Counter-based random streams.
 
 `jax.random` costs more per number than most objectives cost per coordinate, because its loop
-does not fuse. These generators are written elementwise, so XLA makes each number where it is used:
+does not fuse. These generators are written elementwise, so XLA vectorises and fuses them:
 
 - SplitMix64 (Steele, Lea and Flood 2014) when JAX has 64-bit types switched on;
 - Threefry-2x32 with 13 rounds (Salmon, Moraes, Dror and Shaw 2011) when it has not.
