@@ -5,6 +5,7 @@ A tiny run only shows that the scripts work. It measures little, and keeps nothi
 
 import csv
 import os
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -43,7 +44,9 @@ def write(table: str, rows: list[Row]) -> None:
 def fill(table: str, cases: Iterable[Row], measure: Callable[..., Row]) -> None:
     """Add `measure(**case)` for each case that the table lacks, so that it can be stopped."""
     rows = size(read(table), [])
-    for case in list(cases)[: size(None, 1)]:
+    for case in cases:
         if not any(all(row[key] == str(value) for key, value in case.items()) for row in rows):
             rows.append(case | measure(**case))
             write(table, rows)
+        if TINY:  # one row of each script is all that CI has time for
+            sys.exit()
