@@ -3,9 +3,7 @@
 import importlib.metadata
 import os
 import platform
-import re
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,15 +18,15 @@ from jaxmh.analysis.page import Table
 
 sys.path.insert(0, str(ROOT / "scripts"))
 import markers
+from environment import processor
 
 PEERS = "pygmo", "minionpy", "evosax", "mutax", "scipy", "mealpy"
 
 
 def machine() -> Row:
-    names = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in PEERS)
     return {
-        "cores": f"{os.cpu_count()} cores of an {names[0] if names else platform.machine()}",
+        "cores": f"{os.cpu_count()} cores of an {processor()}",
         "software": f"Python {platform.python_version()}, {versions}",
     }
 

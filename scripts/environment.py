@@ -1,13 +1,21 @@
-"""The virtual environments that the other scripts make for themselves."""
+"""The virtual environments that the other scripts make for themselves, and their machine."""
 
 import hashlib
 import os
+import platform
+import re
 import subprocess
 import sys
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    names = re.findall(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
+    return names[0] if names else platform.machine()
 
 
 def prepared(name: str, *requirements: str) -> Path:

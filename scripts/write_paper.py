@@ -4,7 +4,6 @@ It is `jaxmh reproduce`, timed: the results go to results/PAPER, and it resumes.
 """
 
 import argparse
-import platform
 import re
 import sys
 import time
@@ -13,6 +12,7 @@ from pathlib import Path
 import jax
 import markers
 import pandas as pd
+from environment import processor
 
 from jaxmh.analysis.markup import markdown
 from jaxmh.analysis.page import Page, Picture, Table
@@ -56,12 +56,6 @@ def extent(cells: list[Cell], missing: int, took: str) -> str:
     """A paragraph on what was run, and for how long."""
     done = f"**{missing:,} cells have not been run.** The rest" if missing else "It"
     return f"The study has {runner.size_of(cells)}. {done} took {took}.\n"
-
-
-def processor() -> str:
-    info = Path("/proc/cpuinfo")
-    names = re.findall(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
-    return names[0] if names else platform.machine()
 
 
 def captioned(table: Table) -> str:

@@ -21,7 +21,7 @@ import jaxmh
 
 jax.config.update("jax_enable_x64", True)
 SEEDS, BUDGETS = range(5, 10), (30, 100, 1_000)
-PROBLEMS, FITS = size(nist.DATA, {"Misra1a": nist.DATA["Misra1a"]}), size(10_000, 4)
+PROBLEMS = size(nist.DATA, {"Misra1a": nist.DATA["Misra1a"]})
 
 
 class _Finished(Exception):
@@ -87,7 +87,7 @@ def errors(objective: str) -> Row:
     return {"within 1%": f"{len(right)} of {len(PROBLEMS)}", "missed": missed}
 
 
-def many(budget: int, count: int = FITS) -> Row:
+def many(budget: int, count: int = 10_000) -> Row:
     """Two exponentials through 50 points, on one core. SciPy starts once, at the box's centre."""
     t, rng = np.linspace(0, 3, 50), np.random.default_rng(1)
     bounds = np.array([(0, 3), (2, 12), (0, 3), (0, 1.5)])

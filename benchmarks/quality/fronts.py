@@ -81,9 +81,9 @@ def hypervolume(solver: str, problem: str, budget: int) -> Row:
     return dict(zip(("hypervolume", "population"), map("{:.4f}".format, volumes), strict=True))
 
 
-def speed(solver: str, problem: str) -> Row:
+def speed(solver: str, problem: str, budget: int = 25_000, runs: int = 25) -> Row:
     """Microseconds an evaluation, on one core. Each has the problem in its own code."""
-    own, budget, runs = jaxmh.problems.get(problem), size(25_000, 200), 25
+    own = jaxmh.problems.get(problem)
     if solver == "pygmo NSGA-II":
         import pygmo
 

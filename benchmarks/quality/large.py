@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 from jax.flatten_util import ravel_pytree
-from kept import Row, fill, size
+from kept import Row, fill
 from timing import peak_megabytes
 
 import jaxmh
@@ -68,7 +68,7 @@ def evosaxs(name: str, dim: int, generations: int) -> Callable[[], Any]:
 
 def evosax() -> None:
     def measure(algorithm: str, D: int) -> Row:
-        case = algorithm, D, {1_000: size(1_000, 2), 100_000: 20}[D]
+        case = algorithm, D, {1_000: 1_000, 100_000: 20}[D]
         (mine, error), (theirs, their_error) = timed(lambda: ours(*case), evosaxs(*case))
         return {
             "times as fast": f"{theirs / mine:.1f}",
@@ -97,11 +97,10 @@ def growth() -> None:
     )
 
 
-def policy(seeds: int = 3) -> None:
-    budget = size(20_000, 200)
+def policy(budget: int = 20_000, seeds: int = 3) -> None:
     example = runpy.run_path(str(EXAMPLES / "policy.py"))
     cost, (start, layers) = example["cost"], ravel_pytree(example["untrained"])
-    keys = jax.random.split(jax.random.key(99), size(20_000, 2))
+    keys = jax.random.split(jax.random.key(99), 20_000)
     truth = jax.jit(lambda network: jax.vmap(cost, (None, 0))(network, keys).mean())
 
     @jax.jit
@@ -139,8 +138,7 @@ def policy(seeds: int = 3) -> None:
     fill("policy", ({"seed": seed} for seed in range(seeds)), measure)
 
 
-def controller() -> None:
-    episodes = size(20, 1)
+def controller(episodes: int = 20) -> None:
     example = runpy.run_path(str(EXAMPLES / "controller.py"))
 
     def plain(mean: jax.Array, state: jax.Array, key: jax.Array) -> jax.Array:

@@ -8,7 +8,7 @@ import itertools
 
 import jax
 import numpy as np
-from kept import Row, fill, size
+from kept import Row, fill
 from quality.constrained import values_only
 from quality.default import cec_errors
 
@@ -36,9 +36,7 @@ def on_a_design(algorithm: str, problem: str) -> Row:
     """The error is relative: 0 within 1e-6 of the best known design, and infinite if infeasible."""
     design = values_only(jaxmh.problems.get(problem))
     target = design.minimum + 1e-6 * abs(design.minimum)
-    r = jaxmh.minimize(
-        design, algorithm=algorithm, runs=RUNS, target=target, budget=size(None, 200)
-    )
+    r = jaxmh.minimize(design, algorithm=algorithm, runs=RUNS, target=target)
     errors = np.where(r.fun <= target, 0, (r.fun - design.minimum) / abs(design.minimum))
     return _summary(np.where(r.feasible, errors, np.inf))
 

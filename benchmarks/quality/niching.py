@@ -32,7 +32,7 @@ def _counts(problem: Any, x: Any, fun: Any) -> np.ndarray:
 def on_the_suite(solver: str, problem: str, seed: int = 0, runs: int = RUNS) -> Row:
     own = jaxmh.problems.get(problem)
     budget = (protocol_of(problem) or PROTOCOLS["niching"]).budget(own.dim)
-    options = {"budget": size(budget, 200), "runs": runs, "seed": seed}
+    options = {"budget": budget, "runs": runs, "seed": seed}
     if solver == "optima":
         found = jaxmh.optima(own, within=1e-5, **options)
     else:
@@ -67,5 +67,5 @@ def beside_shgo(problem: str, seed: int = 0) -> Row:
 
 if __name__ == "__main__":
     fill("niching-small", ({"problem": name} for name in SMOOTH), beside_shgo)
-    each = itertools.product(size(("optima", "spy"), ["spy"]), jaxmh.problems.names("niching"))
+    each = itertools.product(("optima", "spy"), jaxmh.problems.names("niching"))
     fill("niching", ({"solver": s, "problem": p} for s, p in each), on_the_suite)

@@ -72,7 +72,7 @@ def beside_minionpy(problem: str) -> Row:
     import minionpy
 
     f, box = minionpy.CEC2022Functions(int(problem.partition("/F")[2]), 10), [(-100, 100)] * 10
-    options = {"maxevals": size(100_000, 400), "options": {"x_tol": 0.0, "f_tol": 0.0}}
+    options = {"maxevals": 100_000, "options": {"x_tol": 0.0, "f_tol": 0.0}}
     runs = [minionpy.RDEX(f, box, seed=n + 1, **options).optimize() for n in range(RUNS)]
     theirs = np.array([run.fun for run in runs]) - jaxmh.problems.get(problem, 10).minimum
     a, b = (np.round(errors, 4) for errors in (cec_errors(problem, 10, "rdex"), theirs))
@@ -86,7 +86,7 @@ def beside_minionpy(problem: str) -> Row:
 
 def audited(algorithm: str) -> Row:
     """As `jaxmh audit` with its defaults."""
-    plan = audit.study(algorithm, {}, *size((30, 10_000, 30), (3, 100, 3)))
+    plan = audit.study(algorithm, {}, 30, 10_000, 30)
     with tempfile.TemporaryDirectory() as folder:
         found = audit.findings(study.run(plan, folder).runs)
     shifted, moved = found.head(2).to_dict("records")

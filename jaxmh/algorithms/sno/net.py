@@ -11,7 +11,7 @@ from jaxmh.core.algorithm import Population
 from jaxmh.core.fast.form import is_wide
 from jaxmh.core.fast.loops import materialize, over_rows, repeated
 from jaxmh.core.fast.maths import count, dot, total
-from jaxmh.core.fast.ranking import leading_order, order
+from jaxmh.core.fast.ranking import halved, leading_order, order
 from jaxmh.core.random import Random
 
 _FARTHEST = 2**31 - 1
@@ -86,10 +86,5 @@ def _distance_keys(points: Array, arrivals: Array) -> Array:
 
 
 def _least(keys: Array) -> Array:
-    """The minimum of each column, by halving, which XLA fuses into one vectorised loop."""
-    if is_wide():
-        return keys.min(axis=0)
-    while len(keys) > 1:
-        half = (len(keys) + 1) // 2
-        keys = jnp.minimum(keys[:half], keys[-half:])
-    return keys[0]
+    """The minimum of each column."""
+    return keys.min(axis=0) if is_wide() else halved(keys, 1)[0]

@@ -25,10 +25,15 @@ def argmin(values: Array) -> Array:
 
 def _least(keys: Array) -> Array:
     # XLA would split a reduction of more than 32 into kernels that are slow for so few.
-    while 32 < len(keys) <= 256:
+    return (halved(keys, 32) if len(keys) <= 256 else keys).min()
+
+
+def halved(keys: Array, most: int) -> Array:
+    """At most so many rows, with the same minimum in each column. XLA fuses it into one loop."""
+    while len(keys) > most:
         half = -(-len(keys) // 2)
         keys = jnp.minimum(keys[:half], keys[-half:])
-    return keys.min()
+    return keys
 
 
 def ranks(values: Array) -> Array:
