@@ -12,7 +12,8 @@ from jaxmh.core.outcome import Outcome
 from jaxmh.core.version import VERSION
 from jaxmh.objective.blackbox import blackbox
 from jaxmh.objective.noise import noisy
-from jaxmh.search.result import Result, Status
+from jaxmh.search.result import Result
+from jaxmh.search.status import Status
 from jaxmh.space.bounds import Box
 from jaxmh.space.variables import Choice, Integer, Permutation, Real
 from jaxmh.storage import pickles as _pickles  # noqa: F401

@@ -18,12 +18,14 @@ from jaxmh.core.memory import size_of
 from jaxmh.core.outcome import UNCONSTRAINED, Outcome
 from jaxmh.core.random import key_data, seed_shape
 from jaxmh.objective.definition import unwrap
-from jaxmh.runtime import chunks
+from jaxmh.runtime import sizing
+from jaxmh.runtime.chunk import Chunk
 from jaxmh.runtime.program import Programs, shapes_of
-from jaxmh.runtime.stepped import Chunk, StepPrograms
+from jaxmh.runtime.stepped import StepPrograms
 from jaxmh.search import steps
 from jaxmh.search.options import Options
-from jaxmh.search.result import RawResult, Status
+from jaxmh.search.result import RawResult
+from jaxmh.search.status import Status
 from jaxmh.search.task import Task, make_task
 
 __all__ = ["check_algorithm"]
@@ -256,7 +258,7 @@ def check_algorithm(algorithm: Algorithm | type[Algorithm] | str, *, quiet: bool
     with _checking(f"{name}, in one dimension"):
         line = _task(_BOUNDS[:1], algorithm=algorithm, budget=budget)
         _check_a_run(line, _bowl, watch_proposals=False)
-    with _checking(f"{name}, in the compiled loop"), chunks.always_compiled():
+    with _checking(f"{name}, in the compiled loop"), sizing.always_compiled():
         _check_compiled_runs(chosen, budget)
     if not quiet:
         print(_PASSED.format(name, task.space.dtype, "; ".join(_LANDSCAPES)))

@@ -4,18 +4,17 @@ import dataclasses
 import math
 from pathlib import Path
 
-import jax
 import numpy as np
 import pandas as pd
 
-from jaxmh.analysis import ablations, landscapes, measures, plots, stats
+from jaxmh.analysis import ablations, measures, plots, stats
 from jaxmh.analysis.feasibility import designs
 from jaxmh.analysis.page import Block, Entry, Page, Picture, Section, Table, html, shown
 from jaxmh.analysis.remarks import below_minimum, remarks
+from jaxmh.analysis.report_figures import MOST_DRAWN_CASES, figures
 from jaxmh.analysis.results import (
     CASE,
     Results,
-    about,
     by_case,
     case_name,
     is_summary,
@@ -27,12 +26,9 @@ from jaxmh.analysis.sensitivity import sensitivity
 from jaxmh.analysis.tables import to_csv
 from jaxmh.core.checks import counted, unknown
 from jaxmh.core.files import write_text
-from jaxmh.problems import catalogue as problems
 
 # Beyond these, a figure cannot be read or a test takes minutes. The functions have no such limits.
 _MOST_DRAWN_ALGORITHMS = 12
-_MOST_DRAWN_CASES = 60
-_MOST_DIAGNOSED_CASES = 12
 _MOST_PAIRS = 600
 _MOST_ROWS = 2_000
 
@@ -97,7 +93,7 @@ def _ablation(runs: pd.DataFrame, labels: tuple[str, ...]) -> list[Section]:
         "test at 5%. The effect is the chance that a run of it beats one of the base"
     )
     header = ["variant", "wins", "ties", "losses", "effect", "95% interval"]
-    figure = ablations.effects(runs, labels[0], variants[:_MOST_DRAWN_CASES])
+    figure = ablations.effects(runs, labels[0], variants[:MOST_DRAWN_CASES])
     picture = Picture("ablation", "Each effect with its interval, and a dot for each case", figure)
     return [Section("Ablation", [Table(caption, header, rows), picture])]
 
@@ -194,90 +190,6 @@ def _tests(
     ]
 
 
-def _behaviour(results: Results, runs: pd.DataFrame) -> list[Block]:
-    """The figures that need a kept trajectory, for the first few cases that have one."""
-    blocks: list[Block] = []
-    for number, (case, rows) in enumerate(runs.groupby(CASE, sort=False), start=1):
-        cells = {cell[0]: results.cell(*cell) for cell in results.cells(rows)}
-        kept = {name: arrays for name, arrays in cells.items() if "trajectory_x" in arrays}
-        if not kept or len(blocks) >= 12:
-            continue
-        sample, where = next(iter(kept.values())), case_name(*case)
-        checkpoints = sample["checkpoints"]
-        every = {
-            n: a["trajectory_x"]
-            for n, a in kept.items()
-            if np.array_equal(a["checkpoints"], checkpoints)
-        }
-        first = {name: points[0] for name, points in every.items()}
-        blocks.append(
-            Picture(
-                f"diversity-{number}",
-                f"Diversity on {where}",
-                landscapes.diversity(checkpoints, every),
-            )
-        )
-        blocks.append(
-            Picture(
-                f"trajectory-{number}",
-                f"One member in the first run on {where}",
-                landscapes.trajectories(checkpoints, first),
-            )
-        )
-        part = about(sample)["recipe"]["problem"]
-        if case[1] > 1:
-            with jax.enable_x64():
-                is_ours = "source" not in part and part["options"].keys() <= {
-                    "bounds",
-                    *problems.options_of(part["name"]),
-                }
-                problem = (
-                    problems.get(part["name"], case[1], **part["options"]) if is_ours else None
-                )
-                figure = landscapes.search_history(problem, first)
-            caption = f"The first run on {where}: early points dark, late ones yellow"
-            blocks.append(Picture(f"search-history-{number}", caption, figure))
-    return blocks
-
-
-def _figures(results: Results, runs: pd.DataFrame) -> Section:
-    blocks: list[Block] = []
-    drawn = runs[runs.groupby(CASE, sort=False).ngroup() < _MOST_DRAWN_CASES]
-    if len(drawn) < len(runs):
-        blocks.append(f"Only the first {_MOST_DRAWN_CASES} cases are drawn.")
-    has_history = drawn.reindex(columns=["hypervolume"])["hypervolume"].isna()
-    history = results.history(drawn[has_history])
-    if "unit" in history:
-        by_epoch, history = (
-            history[history["unit"].notna()],
-            history[history["unit"].isna()].drop(columns="unit"),
-        )
-        caption = "Convergence of the runs that were recorded by epoch, and not by evaluation"
-        blocks += (
-            [Picture("convergence-by-epoch", caption, plots.convergence(by_epoch))]
-            if len(by_epoch)
-            else []
-        )
-    if len(history):
-        caption = "Convergence: the median best so far, in a band between the quartiles"
-        blocks.append(Picture("convergence", caption, plots.convergence(history)))
-    if len(history) and history["error"].notna().any():
-        caption = "Run-time ECDF over 51 target errors from 100 to 1e-8, as seen at the checkpoints"
-        blocks.append(Picture("ecdf", caption, plots.ecdf(history)))
-    caption = "Final results. On a logarithmic axis, an error of 0 is drawn a decade below the rest"
-    if not is_summary(drawn).all():
-        blocks.append(Picture("box-plots", caption, plots.box_plots(drawn[~is_summary(drawn)])))
-    table = results.diagnostics(drawn)
-    if len(table):
-        cases = table.groupby(CASE, sort=False)
-        caption = "Diagnostics: the median, in a band between the quartiles"
-        if cases.ngroups > _MOST_DIAGNOSED_CASES:
-            caption += f", on the first {_MOST_DIAGNOSED_CASES} cases"
-        figure = plots.diagnostics(table[cases.ngroup() < _MOST_DIAGNOSED_CASES])
-        blocks.append(Picture("diagnostics", caption, figure))
-    return Section("Figures", [*blocks, *_behaviour(results, drawn)])
-
-
 def framed(results: Results, sections: list[Section]) -> Page:
     """A page of these sections, which also says what is missing and where the runs were made."""
     warnings = list(results.notes)
@@ -331,13 +243,11 @@ def general_page(results: Results, control: str | None = None) -> Page:
         ordered = names if test is None else list(test.ranks.sort_values(kind="stable").index)
         names = list(dict.fromkeys([control, *ordered]))[:_MOST_DRAWN_ALGORITHMS]
         runs = runs[runs["algorithm"].isin(names)]
-        test, notes = (
-            _ranked(runs),
-            [f"From here on, only {len(names)} algorithms are shown: the control and the best."],
-        )
+        test = _ranked(runs)
+        notes = [f"From here on, only {len(names)} algorithms are shown: the control and the best."]
     sections.append(Section("Results", [details, *notes, means_table(runs)]))
     sections += designs(results, runs)
-    sections.append(_figures(results, runs))
+    sections.append(figures(results, runs))
     if swept is not None:
         caption = "Each point is one variant of a sweep, and the line joins their means"
         sections.append(Section("Sensitivity", [Picture("sensitivity", caption, swept)]))

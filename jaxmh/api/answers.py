@@ -1,14 +1,13 @@
 """What a search for many answers returns: a row for each. `Optima` is here, and `Front` beside."""
 
 import dataclasses
-from collections import Counter
 from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
 
 import jax
 import numpy as np
 
 from jaxmh.core.checks import is_traced, static
-from jaxmh.search.result import MESSAGES, Status, brief
+from jaxmh.search.printing import brief, endings, span
 from jaxmh.space.space import Layout, Space
 
 if TYPE_CHECKING:
@@ -105,17 +104,10 @@ class Answers:
         name = type(self).__name__
         if is_traced(self) or not hasattr(self.size, "dtype"):
             return f"{name}(size={self.size!r}, ...)"
-        size, nfev = np.asarray(self.size), np.asarray(self.nfev)
-        endings = Counter(MESSAGES[Status(code)] for code in np.ravel(self.status).tolist())
-        sizes, counts = (
-            " to ".join(f"{n:,}" for n in sorted({a.min(), a.max()})) for a in (size, nfev)
-        )
-        if size.ndim:
-            lines = [f"status: {', '.join(f'{text} ({n})' for text, n in endings.items())}"]
-        else:
-            lines = [*(self.of_run()._lines() if size else []), f"status: {next(iter(endings))}"]
-        runs = f" in each of {size.size:,} runs" if size.ndim else ""
-        return "\n  ".join([f"{name} of size {sizes}{runs}, after {counts} evaluations", *lines])
+        runs = f" in each of {np.size(self.size):,} runs" if np.ndim(self.size) else ""
+        title = f"{name} of size {span(self.size)}{runs}, after {span(self.nfev)} evaluations"
+        lines = self.of_run()._lines() if not runs and self.size else []
+        return "\n  ".join([title, *lines, f"status: {endings(self.status)}"])
 
 
 @result_class

@@ -17,9 +17,10 @@ from jaxmh.objective.blackbox import blackbox
 from jaxmh.objective.definition import unwrap
 from jaxmh.objective.objectives import Reader
 from jaxmh.objective.values import as_rows
+from jaxmh.runtime.chunk import Chunk
 from jaxmh.runtime.devices import on_host
 from jaxmh.runtime.jobs import Batches, Queue, Told
-from jaxmh.runtime.stepped import Chunk, StepPrograms
+from jaxmh.runtime.stepped import StepPrograms
 from jaxmh.search.decoding import result_on_device
 from jaxmh.search.options import ARCHIVE, CHECKPOINTS, Options
 from jaxmh.search.precision import check_equalities
@@ -173,11 +174,6 @@ class AskTell:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the search to a file, with no pickle. It may be between an `ask` and its `tell`."""
         saved.write(Path(path), self._jobs, self._goals)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_chunk" in state:  # an earlier version pickled it
-            state = {"_jobs": saved.of_earlier_version(state["_chunk"], state["_asked"])}
-        vars(self).update({"_goals": None} | state)
 
     @classmethod
     @on_host()

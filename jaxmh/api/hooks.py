@@ -14,11 +14,12 @@ from jaxmh.core.checks import positive_number
 from jaxmh.core.outcome import counts_of
 from jaxmh.objective.objectives import Reader
 from jaxmh.objective.values import shows_constraints
+from jaxmh.runtime.chunk import Chunk
 from jaxmh.runtime.devices import as_called
 from jaxmh.runtime.group import Group, Hook, Row
-from jaxmh.runtime.stepped import Chunk
 from jaxmh.search import precision
-from jaxmh.search.result import RawResult, Result, Status
+from jaxmh.search.result import RawResult, Result
+from jaxmh.search.status import Status
 from jaxmh.search.task import Task
 from jaxmh.storage.log import LogFile
 

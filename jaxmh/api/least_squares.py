@@ -1,12 +1,10 @@
 """`least_squares`."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
-from jaxmh.api.minimize import minimize
+from jaxmh.api.minimize import options_of
 from jaxmh.api.solve import solve
-from jaxmh.search.options import Options
 from jaxmh.search.result import Result
 
 
@@ -36,6 +34,5 @@ def least_squares(
         >>> print(f"{r.x[1]:.3f} ± {r.standard_error[1]:.3f}")
         0.500 ± 0.007
     """
-    given = Options.of(options | {"bounds": bounds})
-    inspect.signature(minimize).bind(residuals, bounds, **options)
+    given = options_of(bounds, options)
     return solve(residuals, given.replace(is_fit=True, absolute_sigma=bool(absolute_sigma)))

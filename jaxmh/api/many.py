@@ -1,6 +1,5 @@
 """`pareto` and `optima`."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -8,17 +7,11 @@ import numpy as np
 
 from jaxmh.api.answers import Optima
 from jaxmh.api.front import Front
-from jaxmh.api.minimize import minimize
+from jaxmh.api.minimize import options_of
 from jaxmh.api.solve import solve
 from jaxmh.core.checks import is_traced, warn
 from jaxmh.objective.objectives import Reader
-from jaxmh.search.options import ARCHIVE, MOST_OPTIMA, Options
-
-
-def _options(f: Any, bounds: Any, options: dict[str, Any]) -> Options:
-    given = Options.of(options | {"bounds": bounds})
-    inspect.signature(minimize).bind(f, bounds, **options)
-    return given
+from jaxmh.search.options import ARCHIVE, MOST_OPTIMA
 
 
 def pareto(
@@ -46,7 +39,7 @@ def pareto(
         >>> print(front.pick().x.round(1))
         [1.]
     """
-    given = _options(f, bounds, options).replace(reader=Reader(maximize), archive=archive)
+    given = options_of(bounds, options).replace(reader=Reader(maximize), archive=archive)
     return solve(f, given)  # type: ignore[return-value]
 
 
@@ -79,7 +72,7 @@ def optima(
         >>> print(np.sort(found.x[:, 0]).round(2))
         [-2.  2.]
     """
-    given = _options(f, bounds, options).for_optima(within, distance, most)
+    given = options_of(bounds, options).for_optima(within, distance, most)
     found: Any = solve(f, given.replace(maximize=maximize))
     if not is_traced(found) and np.any(found.is_full):
         warn(

@@ -99,6 +99,11 @@ def minimize(
 
 def maximize(f: Callable[..., Any], bounds: Any = None, **options: Any) -> Result:
     """Find the greatest value of a function. It takes the arguments of `minimize`."""
+    return solve(f, options_of(bounds, options).replace(maximize=True))
+
+
+def options_of(bounds: Any, options: dict[str, Any]) -> Options:
+    """Those of a call that takes the arguments of `minimize`, and no others."""
     given = Options.of(options | {"bounds": bounds})
-    inspect.signature(minimize).bind(f, bounds, **options)
-    return solve(f, given.replace(maximize=True))
+    inspect.signature(minimize).bind_partial(**options)
+    return given

@@ -15,6 +15,7 @@ from jaxmh.core.algorithm import Algorithm
 from jaxmh.core.outcome import EQUALITY_TOLERANCE
 from jaxmh.core.random import key_data
 from jaxmh.derivatives.convergence import projected_gradient
+from jaxmh.derivatives.gradients import sparse_jvp
 from jaxmh.objective.traced import TracedObjective
 from jaxmh.runtime.compiled import jit_for
 from jaxmh.search import steps
@@ -28,22 +29,12 @@ Transition = Callable[[Task, TracedObjective, Any], steps.State]
 
 def _differentiable(transition: Transition) -> Transition:
     """Its derivative is taken in the wide form, which has no loop of unknown length."""
+
+    def wide(task: Task, *rest: Any) -> steps.State:
+        return transition(task.replace(wide=True), *rest)
+
     wrapped = jax.custom_jvp(transition)
-
-    @functools.partial(wrapped.defjvp, symbolic_zeros=True)
-    def derivative(primals: Any, tangents: Any) -> Any:
-        (leaves, structure), changes = jax.tree.flatten(primals), jax.tree.leaves(tangents)
-        still = jax.custom_derivatives.SymbolicZero
-        varying = {i: change for i, change in enumerate(changes) if not isinstance(change, still)}
-
-        def of_varying(moved: dict[int, Array]) -> steps.State:
-            task, *rest = jax.tree.unflatten(
-                structure, [moved.get(i, a) for i, a in enumerate(leaves)]
-            )
-            return transition(task.replace(wide=True), *rest)
-
-        return jax.jvp(of_varying, ({i: leaves[i] for i in varying},), (varying,))
-
+    wrapped.defjvp(functools.partial(sparse_jvp, wide), symbolic_zeros=True)
     return wrapped
 
 

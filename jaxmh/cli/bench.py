@@ -2,34 +2,25 @@
 
 import platform
 import time
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from jaxmh import problems
+from jaxmh.analysis.markup import markdown
+from jaxmh.analysis.page import Table
 from jaxmh.api.minimize import minimize
+from jaxmh.cli.output import say
 from jaxmh.core.fast.form import tracing, wants_wide
 from jaxmh.core.memory import cores
 from jaxmh.core.version import VERSION
-from jaxmh.runtime.chunks import MOST_HOST_COORDINATES
 from jaxmh.runtime.devices import devices
+from jaxmh.runtime.sizing import MOST_HOST_COORDINATES
 
 ALGORITHMS = ("de", "pso", "spy", "jso", "cma-es", "auto")
 RUNS = (51, 1_024)
 _DIM, _CHECKED_RUNS, _CHECKED_BUDGET = 30, 8, 1_500
 _PROBLEM = problems.get("rastrigin", _DIM, shift=True)
-
-
-class Row(NamedTuple):
-    algorithm: str
-    speeds: list[float]  # evaluations a second, for each number of runs
-    difference: float  # from the CPU's results, relatively
-
-    @property
-    def agrees(self) -> bool:
-        return self.difference < 1e-6
 
 
 def heading() -> str:
@@ -74,7 +65,15 @@ def _speed(algorithm: str, runs: int, seconds: float) -> float:
     return runs * budget / took
 
 
-def measure(algorithms: list[str], seconds: float) -> Iterator[Row]:
-    """A row for each algorithm, whose every speed is timed for about `seconds`."""
+def show(algorithms: list[str], seconds: float) -> list[str]:
+    """Print a row for each, timing each speed for about `seconds`. It gives those that differ."""
+    header = ["algorithm", *(f"evaluations/s, {n:,} runs" for n in RUNS), "beside the CPU"]
+    say(f"{heading()}\n\n{markdown(Table('', header, [])).rstrip()}")
+    wrong = []
     for name in algorithms:
-        yield Row(name, [_speed(name, runs, seconds) for runs in RUNS], _difference(name))
+        speeds = [float(f"{_speed(name, runs, seconds):.3g}") for runs in RUNS]
+        agrees = (difference := _difference(name)) < 1e-6
+        verdict = f"{'agrees' if agrees else 'DIFFERS'} ({difference:.0e})"
+        say(f"| {name} | {' | '.join(f'{speed:,.0f}' for speed in speeds)} | {verdict} |")
+        wrong += [] if agrees else [name]
+    return wrong

@@ -1,8 +1,6 @@
 """The commands: arguments in, progress and tables out."""
 
-import contextlib
 import functools
-import re
 import sys
 import tomllib
 import warnings
@@ -15,16 +13,14 @@ from typer import Argument, Option
 
 from jaxmh.algorithms import catalogue
 from jaxmh.analysis import export as exports
-from jaxmh.analysis.markup import markdown
-from jaxmh.analysis.page import Page, Table
 from jaxmh.analysis.publication import NUMBERS
 from jaxmh.analysis.reading.sources import Hints, read_results
-from jaxmh.analysis.report import general_page, write_report
-from jaxmh.analysis.results import Results, combined
+from jaxmh.analysis.report import general_page
+from jaxmh.analysis.results import combined
 from jaxmh.cli import bench as timing
 from jaxmh.cli import listing
-from jaxmh.cli.output import say, show_summary, show_table
-from jaxmh.cli.publishing import published
+from jaxmh.cli.folders import carry_out, opened, page_of, publish, refuse_other_study
+from jaxmh.cli.output import say, show_table
 from jaxmh.core.checks import counted, look_up
 from jaxmh.core.files import file_name
 from jaxmh.core.version import VERSION
@@ -32,7 +28,7 @@ from jaxmh.papers import reproduce as papers
 from jaxmh.problems.catalogue import SUITES
 from jaxmh.study import audit as audits
 from jaxmh.study import runner, tuning
-from jaxmh.study.store import MANIFEST, Store
+from jaxmh.study.store import MANIFEST
 
 app = typer.Typer(
     help=f"jaxmh {VERSION}: metaheuristics, their benchmarks and their statistics, in JAX.",
@@ -63,55 +59,6 @@ Control = Annotated[
 ]
 
 
-def _page(kind: str | None, results: Results, control: str | None = None) -> Page:
-    if kind is None or control is not None:
-        return general_page(results, control)
-    return audits.page(results) if kind == "audit" else papers.page(kind, results)
-
-
-def _publish(results: Results, page: Page, out: Path, open_it: bool = False) -> None:
-    write_report(results, page, out)
-    show_summary(page, out, open_it)
-
-
-def _shard(text: str) -> tuple[int, int]:
-    match = re.fullmatch(r"(\d+)/(\d+)", text)
-    if not match or not 1 <= int(match[1]) <= int(match[2]):
-        raise ValueError(f"--shard takes I/N with I from 1 to N, such as 3/8, not {text!r}")
-    return int(match[1]), int(match[2])
-
-
-def _carry_out(
-    planning: contextlib.AbstractContextManager[runner.Plan],
-    out: Path,
-    scheduler: str | None = None,
-    shard: str = "1/1",
-    dry_run: bool = False,
-    open_it: bool = False,
-) -> None:
-    share = _shard(shard)
-    with planning as plan:
-        cells = runner.share_of(plan.cells, share)
-        if dry_run:
-            rows = [
-                [c.algorithm, c.problem, c.dim, c.recipe["runs"], c.recipe["budget"], c.evaluations]
-                for c in cells
-            ]
-            header = ["algorithm", "problem", "dim", "runs", "budget", "evaluations"]
-            show_table(Table(plan.heading["title"], header, rows), most_rows=2_000)
-            say(runner.size_of(cells))
-            return
-        results, failures = runner.execute(plan, out, say, True, scheduler, cells)
-    summary = published(results, lambda: _page(plan.heading["kind"], results), out)
-    show_summary(summary, out, open_it)
-    if failures:
-        say(
-            f"{failures:,} cells failed. Their tracebacks are in {out / 'cells'}, as *.failed.",
-            True,
-        )
-        raise typer.Exit(1)
-
-
 @app.command()
 def reproduce(
     paper: Annotated[str, Argument(help=f"One of: {', '.join(papers.PAPERS)}.")],
@@ -128,7 +75,7 @@ def reproduce(
     """Run a paper's experiments, and set its tables beside ours."""
     paper = look_up("paper", paper, papers.PAPERS)
     out = out or Path("results", paper + "-quick" * quick)
-    _carry_out(papers.planned(paper, runs, quick), out, scheduler, shard, dry_run, open_it)
+    carry_out(papers.planned(paper, runs, quick), out, scheduler, shard, dry_run, open_it)
 
 
 @app.command()
@@ -141,14 +88,8 @@ def run(
     open_it: Open = False,
 ) -> None:
     """Run a study, or resume it."""
-    _carry_out(
-        runner.planned(study),
-        out or Path("results", study.stem),
-        scheduler,
-        shard,
-        dry_run,
-        open_it,
-    )
+    out = out or Path("results", study.stem)
+    carry_out(runner.planned(study), out, scheduler, shard, dry_run, open_it)
 
 
 @app.command()
@@ -188,21 +129,7 @@ def audit(
     """Test whether an algorithm owes its results to an optimum at the origin."""
     study = audits.study(algorithm, dict(map(_setting, settings or [])), dim, budget, runs)
     out = out or Path("results", f"audit-{file_name(algorithm)}")
-    _carry_out(runner.planned(study, "audit"), out, open_it=open_it)
-
-
-def _opened(folder: Path) -> tuple[str | None, Results]:
-    """The kind and results of a study's folder, or of one that `compare` wrote."""
-    if not (folder / MANIFEST).exists() and (folder / "runs.csv").exists():
-        return None, read_results(folder / "runs.csv")
-    store = Store(folder)
-    manifest = store.manifest()
-    return manifest["kind"], store.results(manifest)
-
-
-def _refuse_other_study(out: Path, folder: Path | None = None) -> None:
-    if (out / MANIFEST).exists() and (folder is None or out.resolve() != folder.resolve()):
-        raise ValueError(f"{out} holds a study, whose report would be lost; choose another --out")
+    carry_out(runner.planned(study, "audit"), out, open_it=open_it)
 
 
 @app.command()
@@ -213,11 +140,11 @@ def report(
     open_it: Open = False,
 ) -> None:
     """Write the report of a results folder again, complete or not."""
-    kind, results = _opened(folder)
-    _refuse_other_study(out or folder, folder)
+    kind, results = opened(folder)
+    refuse_other_study(out or folder, folder)
     if (out or folder).resolve() == folder.resolve() and not (folder / MANIFEST).exists():
         raise ValueError(f"{folder} holds a table and no study; use compare, or give --out")
-    _publish(results, _page(kind, results, control), out or folder, open_it)
+    publish(results, page_of(kind, results, control), out or folder, open_it)
 
 
 @app.command()
@@ -261,14 +188,14 @@ def compare(
         suite and look_up("suite", suite, SUITES), named, runs, dim, ignore or (), keep or ()
     )
     out = out or Path("results", "comparison")
-    _refuse_other_study(out)
+    refuse_other_study(out)
     if {out.resolve(), (out / "runs.csv").resolve()} & {path.resolve() for path in tables}:
         raise ValueError(f"writing to {out} would replace one of the tables; choose another --out")
     ours = [path for path in tables if (path / MANIFEST).exists() or (path / "runs.csv").exists()]
     results = combined(
-        [_opened(path)[1] if path in ours else read_results(path, hints) for path in tables]
+        [opened(path)[1] if path in ours else read_results(path, hints) for path in tables]
     )
-    _publish(results, general_page(results, control), out, open_it)
+    publish(results, general_page(results, control), out, open_it)
 
 
 @app.command()
@@ -286,12 +213,12 @@ def export(
 ) -> None:
     """Write tables and figures for a paper, CEC submission files, and IOHprofiler data."""
     chosen = [look_up("format", name, exports.FORMATS) for name in formats or exports.FORMATS]
-    (kind, results), out = _opened(folder), out or folder / "export"
+    (kind, results), out = opened(folder), out or folder / "export"
     if results.runs.empty:
         raise ValueError(f"{folder} has no results yet")
     if results.missing:
         say(f"{len(results.missing):,} cells have no results, and are left out.")
-    page = functools.cache(lambda: _page(kind, results, control))
+    page = functools.cache(lambda: page_of(kind, results, control))
     for name in chosen:
         if name in exports.FIGURE_FORMATS:
             count = exports.export_figures(page(), name, out)
@@ -315,15 +242,7 @@ def bench(
     names = [
         look_up("algorithm", name, catalogue.names()) for name in algorithms or timing.ALGORITHMS
     ]
-    header = ["algorithm", *(f"evaluations/s, {n:,} runs" for n in timing.RUNS), "beside the CPU"]
-    say(f"{timing.heading()}\n\n{markdown(Table('', header, [])).rstrip()}")
-    wrong = []
-    for row in timing.measure(names, seconds):
-        speeds = " | ".join(f"{float(f'{speed:.3g}'):,.0f}" for speed in row.speeds)
-        verdict = "agrees" if row.agrees else "DIFFERS"
-        say(f"| {row.algorithm} | {speeds} | {verdict} ({row.difference:.0e}) |")
-        wrong += [] if row.agrees else [row.algorithm]
-    if wrong:
+    if wrong := timing.show(names, seconds):
         say(f"The results of {', '.join(wrong)} differ from the CPU's by more than rounding.", True)
         raise typer.Exit(1)
 

@@ -70,6 +70,11 @@ def read_archive(path: Path) -> dict[str, np.ndarray]:
     raise ValueError(f"{path} is damaged")
 
 
+def require_known_format(path: Path, version: int, newest: int) -> None:
+    if version > newest:
+        raise ValueError(f"{path} has format {version}, from a newer jaxmh; upgrade to open it")
+
+
 def read_text(path: Path, most_bytes: int, say: Callable[[str], None]) -> str:
     """A text file as people save it, with any line ends. An encoding that is a guess is said."""
     size = path.stat().st_size

@@ -1,9 +1,14 @@
 """Real numbers in the forms that users hand them over."""
 
 import math
+import reprlib
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+
+from jaxmh.core.checks import is_traced
 
 
 def real_array(values: Any) -> np.ndarray:
@@ -15,6 +20,25 @@ def real_array(values: Any) -> np.ndarray:
         raise TypeError(f"{array.dtype} is not a type of real number")
     with np.errstate(over="ignore"):
         return array.astype(float, copy=False)
+
+
+def real_vector(given: Any, rule: str, read: Callable[[Any], Any] = lambda part: part) -> Any:
+    """A number, an array, or a list or dict of them, as one vector: NumPy's, unless it is traced.
+
+    Each number or array passes through `read`. If it is then not real, the error quotes `rule`.
+    """
+    if isinstance(given, list | tuple | Mapping):
+        listed = given.values() if isinstance(given, Mapping) else given
+        parts = [real_vector(part, rule, read) for part in listed] or [np.zeros(0)]
+        return (jnp if is_traced(parts) else np).concatenate(parts)
+    if is_traced(given := read(given)):
+        if jnp.iscomplexobj(given):
+            raise TypeError(f"{rule}, not complex ones")
+        return jnp.ravel(given).astype(float)
+    try:
+        return real_array(given).ravel()
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{rule}, not {reprlib.repr(given)}") from error
 
 
 def _unmasked(values: Any) -> Any:

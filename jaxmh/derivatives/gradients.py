@@ -59,20 +59,23 @@ def _hessian(value: Value, x: Array, at: _Inputs) -> Array:
     return jnp.where(jnp.isfinite(hessian), hessian, 0)
 
 
-def _along(function: Value, x: Array, at: _Inputs, dx: Array, change: _Inputs) -> Array:
-    """The change in a function. Inputs that do not vary are left alone, so need no derivative."""
-    leaves, structure = jax.tree.flatten(at)
-    tangents = jax.tree.leaves(change)
-    varying = [i for i, tangent in enumerate(tangents) if _varies(tangent)]
+def sparse_jvp(function: Callable[..., Any], primals: tuple[Any, ...], tangents: Any) -> Any:
+    """`jax.jvp`. An input whose tangent is a symbolic zero needs no derivative."""
+    (leaves, structure), changes = jax.tree.flatten(primals), jax.tree.leaves(tangents)
+    varying = {i: change for i, change in enumerate(changes) if _varies(change)}
 
-    def of_varying(moved: dict[int, Array]) -> Array:
+    def of_varying(moved: dict[int, Array]) -> Any:
         inputs = [moved.get(i, leaf) for i, leaf in enumerate(leaves)]
-        return function(moved.get(-1, x), jax.tree.unflatten(structure, inputs))
+        return function(*jax.tree.unflatten(structure, inputs))
 
-    primals, directions = {i: leaves[i] for i in varying}, {i: tangents[i] for i in varying}
+    return jax.jvp(of_varying, ({i: leaves[i] for i in varying},), (varying,))
+
+
+def _along(function: Value, x: Array, at: _Inputs, dx: Array, change: _Inputs) -> Array:
+    """The change in a function. x moves only if a bound does."""
     if _varies(change.lower) or _varies(change.upper):
-        primals[-1], directions[-1] = x, dx
-    return jax.jvp(of_varying, (primals,), (directions,))[1]
+        return sparse_jvp(function, (x, at), (dx, change))[1]
+    return sparse_jvp(functools.partial(function, x), (at,), (change,))[1]
 
 
 def _varies(tangent: Any) -> bool:

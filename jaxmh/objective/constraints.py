@@ -11,27 +11,24 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmh.core.checks import is_traced, static
-from jaxmh.core.numbers import real_array
+from jaxmh.core.numbers import real_array, real_vector
 from jaxmh.core.outcome import AnyOutcome, Outcome
 
 
-def as_vector(values: Any, xp: Any) -> Any:
-    """A number, an array, or a list or dict of them, as one vector. None is an empty one."""
+def as_vector(values: Any) -> Any:
+    """What a constraint gave, as one vector. None is an empty one."""
     if values is None:
         return np.zeros(0)
-    if isinstance(values, list | tuple | Mapping):
-        listed = values.values() if isinstance(values, Mapping) else values
-        parts = [as_vector(np.nan if part is None else part, xp) for part in listed]
-        return xp.concatenate(parts) if parts else np.zeros(0)
+    return real_vector(values, "a constraint must give real numbers", _unless_a_flag)
+
+
+def _unless_a_flag(values: Any) -> Any:
     if getattr(values, "dtype", type(values)) in (bool, np.dtype(bool)):
         raise TypeError(
             "a constraint gave true or false; give a number that is at most 0 where it is met, "
             "such as x[0] - 5 for x[0] <= 5"
         )
-    try:
-        return jnp.ravel(values).astype(float) if is_traced(values) else real_array(values).ravel()
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"a constraint must give numbers, not {reprlib.repr(values)}") from error
+    return values
 
 
 @jax.tree_util.register_dataclass
@@ -57,7 +54,7 @@ class _Between:
             raise TypeError(
                 "a constraint gave None; does it lack a return? For a failure, give NaN"
             )
-        values = as_vector(given, xp)
+        values = as_vector(given)
         if len(self.low) not in (1, len(values)):
             raise ValueError(f"a constraint gave {len(values)} values for {len(self.low)} bounds")
         low, high = (np.broadcast_to(end, len(values)) for end in (self.low, self.high))
@@ -77,7 +74,7 @@ def _in_order(x: Any, like: Any) -> Any:
 
 
 def _product(like: Any, x: Any, matrix: Any) -> Any:
-    vector = as_vector(_in_order(x, like), jnp if is_traced(x) else np)
+    vector = as_vector(_in_order(x, like))
     if len(vector) != matrix.shape[-1]:
         raise ValueError(
             f"a constraint's A has {matrix.shape[-1]} columns for {len(vector)} variables"
@@ -179,7 +176,7 @@ class Constrained:
 
     def _joined(self, own: Any, pairs: list[tuple[Any, Any]], xp: Any) -> Any:
         own = own if isinstance(own, AnyOutcome) else Outcome(own)
-        pairs.insert(0, (as_vector(own.constraints, xp), as_vector(own.equalities, xp)))
+        pairs.insert(0, (as_vector(own.constraints), as_vector(own.equalities)))
         g, h = (xp.concatenate(column) for column in zip(*pairs, strict=True))
         return own._replace(constraints=g, equalities=h)
 

@@ -148,11 +148,10 @@ class HostObjective:
                 with np.printoptions(precision=17):
                     point = _WHOLE.repr(space.decode(points[count]))
                 on_bound = (points[count] == space.lower) | (points[count] == space.upper)
-                is_edge = (on_bound & (np.asarray(space.scale) > 0)).any()
-                edge = ". That is on a bound; if it is undefined there, move the bound in" * bool(
-                    is_edge
-                )
-                error.add_note(f"jaxmh: the objective was called at x = {point}{edge}")
+                note = f"jaxmh: the objective was called at x = {point}"
+                if (on_bound & (np.asarray(space.scale) > 0)).any():
+                    note += ". That is on a bound; if it is undefined there, move the bound in"
+                error.add_note(note)
             raise
         if count != len(rows) and time.monotonic() <= deadline:
             raise ValueError(f"map must give {len(rows)} numbers, one for each point, not {count}")

@@ -1,6 +1,5 @@
 """Several objectives, as the user gives them, read into one vector to minimise."""
 
-import reprlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmh.core.checks import is_traced, unknown
-from jaxmh.core.numbers import real_array
+from jaxmh.core.numbers import real_vector
 from jaxmh.core.outcome import Outcome, VectorOutcome
 
 
@@ -59,15 +58,7 @@ def _by_name(given: Any) -> Mapping[Any, Any] | None:
 
 
 def _numbers(given: Any) -> Any:
-    if isinstance(given, list | tuple):
-        parts = [_numbers(np.nan if part is None else part) for part in given]
-        return (jnp if is_traced(parts) else np).concatenate([np.zeros(0), *parts])
-    try:
-        if np.iscomplexobj(given):
-            raise TypeError
-        return jnp.ravel(given).astype(float) if is_traced(given) else real_array(given).ravel()
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"objectives must be real numbers, not {reprlib.repr(given)}") from error
+    return real_vector(given, "objectives must be real numbers")
 
 
 class Reader:

@@ -1,33 +1,22 @@
 """A function of residuals as an objective: their sum of squares, with the vector beside it."""
 
 import dataclasses
-import reprlib
-from collections.abc import Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmh.core.checks import static
-from jaxmh.core.numbers import real_array
+from jaxmh.core.checks import is_traced, static
+from jaxmh.core.numbers import real_vector
 from jaxmh.core.outcome import Outcome, VectorOutcome
 
 
-def _flat(given: Any, xp: Any) -> Any:
-    if isinstance(given, list | tuple | Mapping):
-        parts = given.values() if isinstance(given, Mapping) else given
-        return xp.concatenate([np.zeros(0), *(_flat(part, xp) for part in parts)])
-    if np.iscomplexobj(given):
-        return _flat([given.real, given.imag], xp)
-    try:
-        return (
-            jnp.ravel(given).astype(float)
-            if isinstance(given, jax.core.Tracer)
-            else real_array(given).ravel()
-        )
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"the residuals must be numbers, not {reprlib.repr(given)}") from error
+def _real_parts(given: Any) -> Any:
+    """A complex residual counts as two."""
+    if not np.iscomplexobj(given):
+        return given
+    return (jnp if is_traced(given) else np).stack([given.real, given.imag])
 
 
 @jax.tree_util.register_dataclass
@@ -51,7 +40,7 @@ class SumOfSquares:
         residuals, g, h = given if isinstance(given, Outcome) else Outcome(given)
         if residuals is None:
             return None
-        vector = _flat(residuals, np if self.on_host else jnp)
+        vector = real_vector(residuals, "the residuals must be numbers", _real_parts)
         if not len(vector):
             raise ValueError("there are no residuals; the function must give one for each datum")
         if self.on_host and len(vector) == 1 and not np.isfinite(vector[0]):

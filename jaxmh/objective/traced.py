@@ -169,7 +169,7 @@ def _traced(
         value = f.outcome(point, key, args) if isinstance(f, Constrained) else f(point, *key, *args)
         value = value if definition.reader is None else definition.reader.outcome(value)
         (fun, *limits), vector = apart(value if isinstance(value, AnyOutcome) else Outcome(value))
-        fun, limits = _one_number(fun).astype(x.dtype), [as_vector(part, jnp) for part in limits]
+        fun, limits = _one_number(fun).astype(x.dtype), [*map(as_vector, limits)]
         parts = [fun if definition.sign > 0 else -fun, *limits * any(map(len, limits)), vector]
         return [part.astype(x.dtype) for part in parts if part is not None]
 

@@ -59,7 +59,7 @@ def as_rows(outcome: Any, count: int, source: str) -> list[Value]:
                 f"{source} must give a row of constraints for each of {count} points, not an "
                 f"array of shape {array.shape}"
             )
-        as_vector(np.asarray(part).ravel()[:1] if array.size else None, np)  # it refuses flags
+        as_vector(np.asarray(part).ravel()[:1] if array.size else None)  # it refuses flags
         return array.reshape(count, array.size // count)
 
     each = zip(as_values(outcome.fun, count, source), *map(rows, outcome[1:]), strict=True)
@@ -69,7 +69,7 @@ def as_rows(outcome: Any, count: int, source: str) -> list[Value]:
 def as_value(value: Any, source: str) -> Value:
     if not isinstance(value, AnyOutcome):
         return value if isinstance(value, float) else as_values(value, 1, source)[0]
-    parts = [np.array(as_vector(part, np)) for part in value[1:]]
+    parts = [np.array(as_vector(part)) for part in value[1:]]
     return from_row(np.hstack([as_values(value.fun, 1, source), *parts]), tuple(map(len, parts)))
 
 

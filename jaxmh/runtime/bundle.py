@@ -32,9 +32,8 @@ class Bundle:
         """The leaves in each packed array."""
         groups: dict[Any, list[int]] = {}
         for index, (shape, dtype) in enumerate(self.shapes):
-            is_small = math.prod(shape) <= _MOST_BUNDLED and isinstance(
-                dtype, np.dtype
-            )  # not a key
+            is_key = not isinstance(dtype, np.dtype)
+            is_small = math.prod(shape) <= _MOST_BUNDLED and not is_key
             groups.setdefault(dtype if is_small else index, []).append(index)
         return list(groups.values())
 

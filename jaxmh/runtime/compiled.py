@@ -17,11 +17,12 @@ from jaxmh.derivatives import polish
 from jaxmh.objective.live_rows import RUNS, LiveRows, is_costly
 from jaxmh.objective.traced import TracedObjective
 from jaxmh.runtime import xla
+from jaxmh.runtime.chunk import Chunk
 from jaxmh.runtime.evaluator import Evaluator, any_size
 from jaxmh.runtime.group import Group
 from jaxmh.runtime.host import HostLoop, Pace
 from jaxmh.runtime.program import Programs
-from jaxmh.runtime.stepped import Chunk, StepPrograms, each_run
+from jaxmh.runtime.stepped import StepPrograms, each_run
 from jaxmh.search import stages, steps
 from jaxmh.search.result import RawResult
 from jaxmh.search.steps import State

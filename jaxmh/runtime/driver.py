@@ -17,14 +17,15 @@ import numpy as np
 from jaxmh.core import memory
 from jaxmh.objective.host import HostObjective
 from jaxmh.objective.traced import TracedObjective
-from jaxmh.runtime import chunks, xla
+from jaxmh.runtime import sizing, xla
+from jaxmh.runtime.chunk import Chunk
 from jaxmh.runtime.devices import devices, with_callers_device
 from jaxmh.runtime.group import Group, Hook
 from jaxmh.runtime.host import Map, advance_blackbox, advance_traced
 from jaxmh.runtime.pending import Pipeline, takes_any_order
 from jaxmh.runtime.plan import Job, Plan, plan
 from jaxmh.runtime.progress import compiling
-from jaxmh.runtime.stepped import Chunk, StepPrograms
+from jaxmh.runtime.stepped import StepPrograms
 from jaxmh.search.task import Task
 
 T = TypeVar("T")
@@ -42,7 +43,7 @@ class _Blackbox:
     """One run to a chunk, whatever the workers, so that they change no bit."""
 
     def __init__(self, task: Task, objective: HostObjective, key: Any, runs: int) -> None:
-        self.steps = own = chunks.affordable(task, runs, 1, devices(), on_host=True)
+        self.steps = own = sizing.affordable(task, runs, 1, devices(), on_host=True)
         self.slots, self._objective, self._key = [own.device], objective, key
         self._pipeline = Pipeline(objective)
         for program in (own.begin.prepare(), own.init.prepare(), *own.advances, own.result):

@@ -10,8 +10,9 @@ import numpy as np
 from jaxmh.core.outcome import Outcome
 from jaxmh.core.proposals import Batch
 from jaxmh.objective.values import Value, value_at
-from jaxmh.runtime.stepped import Chunk
-from jaxmh.search.result import RawResult, Status
+from jaxmh.runtime.chunk import Chunk
+from jaxmh.search.result import RawResult
+from jaxmh.search.status import Status
 from jaxmh.search.steps import State
 
 
@@ -127,3 +128,9 @@ class Group:
         for hook in self.hooks:
             if hook.wants_rows:
                 hook.see(rows())
+
+    def see_row(self, index: int, number: int, x: np.ndarray, value: Value) -> None:
+        """Show the hooks one evaluation of a black box, whose chunks have one run each."""
+        for hook in self.hooks:
+            if hook.wants_rows:
+                hook.see(iter([Row(self.runs[index], number, x, value, 0)]))

@@ -9,10 +9,11 @@ import numpy as np
 from jaxmh.objective.host import HostObjective
 from jaxmh.objective.traced import TracedObjective
 from jaxmh.objective.values import Value
+from jaxmh.runtime.chunk import Chunk
 from jaxmh.runtime.devices import as_called
 from jaxmh.runtime.evaluator import Evaluator
-from jaxmh.runtime.group import Group, Row
-from jaxmh.runtime.stepped import Chunk, StepPrograms, cached
+from jaxmh.runtime.group import Group
+from jaxmh.runtime.stepped import StepPrograms, cached
 
 _SECONDS_A_CALL = 0.2  # so that Ctrl-C answers
 _SLOW_STEP = 4e-3  # seconds; the objective's blocks in a slower step are shared among the cores
@@ -110,12 +111,7 @@ def advance_blackbox(group: Group, objective: HostObjective) -> None:
     least = len(going)
     if group.deadline < np.inf and not all(chunks[n].batch.is_search for n in going):
         least = len(points)  # a monitor's few evaluations come after the time is up
-    watchers = [hook for hook in group.hooks if hook.wants_rows]
-
-    def show(n: int, count: int) -> None:
-        number, x = int(chunks[n].batch.spent) + count, chunks[n].points[count - 1]
-        for hook in watchers:
-            hook.see(iter([Row(group.runs[n], number, x, values[n][-1], 0)]))
+    is_watched = group.wants_rows
 
     def tell() -> None:
         told = {n: chunks[n].told_values(values[n], objective.counts) for n in going}
@@ -126,8 +122,9 @@ def advance_blackbox(group: Group, objective: HostObjective) -> None:
         with as_called():
             for value, n in zip(answers, owners, strict=False):
                 values[n].append(value)
-                if watchers:
-                    show(n, len(values[n]))
+                if is_watched:
+                    chunk, count = chunks[n], len(values[n])
+                    group.see_row(n, int(chunk.batch.spent) + count, chunk.points[count - 1], value)
         tell()
     except BaseException:
         if any(values.values()):  # so that the result so far has them

@@ -14,10 +14,13 @@ from jaxmh.algorithms.auto import Auto
 from jaxmh.algorithms.wrapper import unwrapped
 from jaxmh.objective.values import Value, first_counts, fitting, shows_constraints
 from jaxmh.runtime import pending
-from jaxmh.runtime.stepped import Chunk, StepPrograms
+from jaxmh.runtime.chunk import Chunk
+from jaxmh.runtime.stepped import StepPrograms
 from jaxmh.search.extension import extended, reopened
+from jaxmh.search.monitoring import checkpoints_of
 from jaxmh.search.monitors import MOST_PENDING, Pending
-from jaxmh.search.task import Task, checkpoints_of
+from jaxmh.search.options import CHECKPOINTS
+from jaxmh.search.task import Task
 
 MOST_RETOLD = 1_000
 
@@ -204,7 +207,7 @@ class Queue:
 def _extended(chunk: Chunk, budget: int) -> Chunk:
     old = chunk.programs.task
     # As many again, at most, so that many small extensions do not pile them up.
-    task = extended(old, budget, checkpoints_of(min(len(old.checkpoints), 50), budget))
+    task = extended(old, budget, checkpoints_of(min(len(old.checkpoints), CHECKPOINTS), budget))
     programs = StepPrograms(task)
     if chunk.is_first:
         live = np.int32(

@@ -10,8 +10,8 @@ import numpy as np
 
 from jaxmh.objective.host import HostObjective
 from jaxmh.objective.values import Value, stacked
-from jaxmh.runtime.group import Group, Row
-from jaxmh.runtime.stepped import Chunk
+from jaxmh.runtime.chunk import Chunk
+from jaxmh.runtime.group import Group
 from jaxmh.search.monitors import MOST_PENDING
 
 _GRACE = 0.1  # seconds, so that a busy machine does not make a cheap point look slow
@@ -94,6 +94,4 @@ class Pipeline:
                 x, number = pending_of(chunk)[place], int(chunk.state.tally.nfev) + 1
                 value = self._objective.finished(x, out.pop(place)[0])
                 group.chunks[n] = told(chunk, x, value, place)
-                for hook in group.hooks:
-                    if hook.wants_rows:
-                        hook.see(iter([Row(group.runs[n], number, x, value, 0)]))
+                group.see_row(n, number, x, value)

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxmh.core import memory
 from jaxmh.objective.traced import TracedObjective
-from jaxmh.runtime import chunks, xla
+from jaxmh.runtime import sizing, xla
 from jaxmh.runtime.compiled import STRETCH, CompiledLoop, Polisher
 from jaxmh.runtime.devices import is_one_cpu, placed
 from jaxmh.runtime.group import Hook
@@ -43,7 +43,7 @@ class Plan:
 
     def __init__(self, job: Job, most_runs: int, most_rows: int | None = None) -> None:
         self.job, self._most_rows, task = job, most_rows, job.task
-        first, self._on_host = chunks.sized(task, job.runs.stop, most_runs, job.devices)
+        first, self._on_host = sizing.sized(task, job.runs.stop, most_runs, job.devices)
         self._chunks = len(job.runs[:: first.runs or 1])
         others = job.devices[1 : self._chunks]
         self.steps = {first.device: first} | {d: StepPrograms(task, first.runs, d) for d in others}

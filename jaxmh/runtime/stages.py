@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxmh.algorithms.combinators.schedule import Schedule
+from jaxmh.runtime.chunk import Chunk
 from jaxmh.runtime.host import HostLoop, Pace
-from jaxmh.runtime.stepped import Chunk, StepPrograms, cached
+from jaxmh.runtime.stepped import StepPrograms, cached
 from jaxmh.search import stages
 
 

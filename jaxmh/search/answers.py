@@ -11,7 +11,7 @@ from jaxmh.core.fast.loops import cond_any, select
 from jaxmh.core.fast.ranking import order, ranks, true_rows
 from jaxmh.core.outcome import is_ordinary
 from jaxmh.search.monitors import Evaluated, Monitor, View
-from jaxmh.search.result import Status
+from jaxmh.search.status import Status
 
 _KEPT_SHARE = 0.8  # of a full archive
 

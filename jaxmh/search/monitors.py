@@ -16,7 +16,7 @@ from jaxmh.core.fast.form import is_wide
 from jaxmh.core.fast.loops import across_runs, select
 from jaxmh.core.outcome import Outcome, as_infeasible
 from jaxmh.core.proposals import Batch
-from jaxmh.search.result import Status
+from jaxmh.search.status import Status
 from jaxmh.search.tally import Tally
 
 MOST_PENDING = 500

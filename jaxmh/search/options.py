@@ -11,6 +11,8 @@ from jaxmh.core.outcome import EQUALITY_TOLERANCE
 
 CHECKPOINTS, ARCHIVE, MOST_OPTIMA = 50, 1_000, 256
 NEEDING_THE_HOST = ("max_time", "callback", "resume", "log")
+_NOT_FOR_A_FRONT = ("target", "polish", "keep_trajectory")
+_NOT_FOR_OPTIMA = (*_NOT_FOR_A_FRONT, "tol", "checkpoints", "keep_population", "keep_diagnostics")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -63,17 +65,27 @@ class Options:
         return self.reader is not None
 
     def for_optima(self, within: Any, distance: Any = None, most: Any = MOST_OPTIMA) -> Self:
+        if self.is_front:
+            raise ValueError("a search finds a front or all the optima, and not both")
         if self.algorithm not in (None, "auto", "hill-valley"):
             raise ValueError('the search for all the optima has one algorithm, "hill-valley"')
         within = 1e30 if not is_traced(within) and within == math.inf else within
         algorithm = HillValley(within=within, distance=distance, most=most)
         return self.replace(is_optima=True, algorithm=algorithm)
 
-    def refuse(self, search: str, *names: str) -> None:
-        """These must have their defaults."""
-        for name in names:
+    def check_for_many_answers(self, is_noisy: bool) -> None:
+        """Refuse what has no meaning in the search for a front, or for all the optima."""
+        if not (self.is_front or self.is_optima):
+            return
+        search = "a front" if self.is_front else "all the optima"
+        for name in _NOT_FOR_A_FRONT if self.is_front else _NOT_FOR_OPTIMA:
             if getattr(self, name) is not getattr(Options, name):
                 raise TypeError(f"{name} has no meaning in the search for {search}; leave it out")
+        if is_noisy:
+            raise TypeError(
+                "many answers need fixed values, and this function is marked as noisy; fix its "
+                "random numbers, or average it"
+            )
 
     def replace(self, **options: Any) -> Self:
         return dataclasses.replace(self, **options)

@@ -1,9 +1,6 @@
 """What a search returns."""
 
 import dataclasses
-import enum
-import reprlib
-from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,35 +11,8 @@ from jax import Array
 
 from jaxmh.core.algorithm import Population
 from jaxmh.core.checks import is_traced, warn
-
-
-class Status(enum.IntEnum):
-    """Why a run ended. `Result.status` holds these as integers."""
-
-    RUNNING = 0
-    BUDGET = 1
-    TARGET = 2
-    STOPPED = 3
-    NO_FINITE_VALUE = 4
-    INFEASIBLE = 5
-    STALLED = 6
-    TIME = 7
-    CALLBACK = 8
-    INVALID_BOUNDS = 9
-
-
-MESSAGES = {
-    Status.RUNNING: "not finished",
-    Status.BUDGET: "budget spent",
-    Status.TARGET: "target reached",
-    Status.STOPPED: "stopped by the algorithm's rule",
-    Status.NO_FINITE_VALUE: "no finite value seen",
-    Status.INFEASIBLE: "no feasible point found",
-    Status.STALLED: "gained no more than tol",
-    Status.TIME: "time spent",
-    Status.CALLBACK: "stopped by the callback",
-    Status.INVALID_BOUNDS: "the bounds are NaN, infinite or reversed",
-}
+from jaxmh.search.printing import described
+from jaxmh.search.status import Status as Status  # a pickle may name it here
 
 
 class Feasibility(NamedTuple):
@@ -275,41 +245,7 @@ class Result:
     def __repr__(self) -> str:
         if not isinstance(self.fun, Array | np.ndarray | np.generic) or is_traced(self.fun):
             return f"Result(fun={self.fun!r}, ...)"
-        fun, nfev = np.asarray(self.fun), np.asarray(self.nfev)
-        endings = Counter(MESSAGES[Status(code)] for code in np.ravel(self.status).tolist())
-        lines, feasible = self._recommendation(), np.asarray(self.feasible)
-        if fun.ndim == 0:
-            lines |= {"fun": f"{fun:.10g}", "x": brief(self.x)}
-            if self._fit is not None:
-                lines["standard_error"] = brief(self._fitted().standard_error)
-            if self._feasibility is not None:
-                lines["feasible"] = "yes" if feasible else f"no, by {self.violation:.3g}"
-            lines |= {"nfev": f"{nfev:,}", "status": next(iter(endings))}
-        else:
-            counted = fun[feasible] if feasible.any() else fun
-            best, middle, worst = _spread(counted, self._maximize)
-            lines["fun"] = f"best {best:.6g}, median {middle:.6g}, worst {worst:.6g}"
-            if fun.ndim == 1:
-                lines["best x"] = brief(self.best.x)
-            if self._feasibility is not None:
-                lines["feasible"] = f"{feasible.sum():,} of {fun.size:,} runs"
-            lines["nfev"] = " to ".join(f"{n:,}" for n in sorted({nfev.min(), nfev.max()}))
-            lines["status"] = ", ".join(f"{ending} ({n})" for ending, n in endings.most_common())
-        if nonfinite := np.asarray(self.nonfinite, np.int64).sum():
-            lines["nonfinite"] = f"{nonfinite:,} values"
-        title = "Result" if fun.ndim == 0 else f"Result of {fun.size:,} runs"
-        width = max(10, *map(len, lines))
-        return "\n".join([title, *(f"{name:>{width}}: {text}" for name, text in lines.items())])
-
-    def _recommendation(self) -> dict[str, str]:
-        """The lines that come first if the objective is noisy."""
-        x, fun, stderr = self.recommended
-        if not np.any(np.asarray(stderr) > 0):
-            return {}
-        if np.ndim(fun) == 0:
-            return {"recommended.fun": f"{fun:.6g} ± {stderr:.2g}", "recommended.x": brief(x)}
-        best, middle, worst = _spread(np.asarray(fun), self._maximize)
-        return {"recommended.fun": f"best {best:.6g}, median {middle:.6g}, worst {worst:.6g}"}
+        return described(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         leaves, maximize = self.tree_flatten_with_keys()
@@ -329,30 +265,3 @@ class Result:
     @classmethod
     def tree_unflatten(cls, maximize: bool, leaves: Any) -> "Result":
         return cls(*leaves[:10], maximize, None, *leaves[10:])  # type: ignore[call-arg]
-
-
-def _spread(fun: np.ndarray, maximize: bool) -> np.ndarray:
-    sign = -1 if maximize else 1
-    ordered = sign * np.sort(sign * fun.ravel())
-    middle = ordered[(fun.size - 1) // 2] / 2 + ordered[fun.size // 2] / 2
-    return np.array([ordered[0], middle, ordered[-1]])
-
-
-def brief(x: Any) -> str:
-    with np.printoptions(precision=5, threshold=8, edgeitems=3, linewidth=200):
-        if isinstance(x, Array | np.ndarray):
-            return str(np.asarray(x))
-        if (
-            isinstance(x, dict)
-            and len(x) <= 12
-            and not any(isinstance(v, dict) for v in x.values())
-        ):
-            return ", ".join(f"{name} = {_brief_value(value)}" for name, value in x.items())
-        return f"a {type(x).__name__} of {len(jax.tree.leaves(x))} leaves"
-
-
-def _brief_value(value: Any) -> str:
-    if not isinstance(value, Array | np.ndarray | np.generic | float):
-        return reprlib.repr(value)
-    is_number = np.ndim(value) == 0 and np.asarray(value).dtype.kind == "f"
-    return f"{value:.6g}" if is_number else " ".join(str(np.asarray(value)).split())

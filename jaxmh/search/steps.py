@@ -26,7 +26,8 @@ from jaxmh.core.outcome import Outcome, apart
 from jaxmh.core.proposals import Batch, first_state, next_state, packed, unpacked
 from jaxmh.core.random import INIT, ITERATIONS, START, Random
 from jaxmh.search.monitors import Evaluated, View
-from jaxmh.search.result import RawResult, Status
+from jaxmh.search.result import RawResult
+from jaxmh.search.status import Status
 from jaxmh.search.tally import Tally
 from jaxmh.search.task import Task
 

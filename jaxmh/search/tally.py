@@ -19,7 +19,8 @@ from jaxmh.core.outcome import (
     values_of,
 )
 from jaxmh.core.proposals import Batch, Repairs
-from jaxmh.search.result import Feasibility, Status
+from jaxmh.search.result import Feasibility
+from jaxmh.search.status import Status
 
 
 class ConstraintTally(NamedTuple):

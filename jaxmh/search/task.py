@@ -1,9 +1,6 @@
 """Everything about a search but its objective, checked and ready to pass to `jit`."""
 
 import dataclasses
-import math
-import numbers
-from collections.abc import Sized
 from typing import Any
 
 import jax
@@ -20,15 +17,15 @@ from jaxmh.algorithms.fronts.maximin import Maximin
 from jaxmh.algorithms.wrapper import unwrapped
 from jaxmh.core import memory
 from jaxmh.core.algorithm import Algorithm
-from jaxmh.core.checks import is_traced, positive_number, static, whole_number
+from jaxmh.core.checks import positive_number, static, whole_number
 from jaxmh.core.fast.form import is_wide
 from jaxmh.core.outcome import EQUALITY_TOLERANCE, Counts
 from jaxmh.core.traits import Traits
 from jaxmh.objective.definition import Definition
-from jaxmh.search import answers, estimate, monitors
+from jaxmh.search import estimate, monitors
 from jaxmh.search.jacobian import Jacobian
+from jaxmh.search.monitoring import as_array, monitors_of
 from jaxmh.search.options import Options
-from jaxmh.search.precision import check_target
 from jaxmh.space.space import Space
 from jaxmh.space.starts import read_space
 
@@ -107,16 +104,7 @@ def make_task(definition: Definition, options: Options) -> Task:
     A black box is searched in float64, and anything else in JAX's precision.
     """
     box, problem = definition.blackbox, definition.problem
-    if options.is_front:
-        options.refuse("a front", "target", "polish", "keep_trajectory")
-    if options.is_optima:
-        kept = "keep_population", "keep_trajectory", "keep_diagnostics"
-        options.refuse("all the optima", "target", "tol", "polish", "checkpoints", *kept)
-    if definition.noisy and (options.is_front or options.is_optima):
-        raise TypeError(
-            "many answers need fixed values, and this function is marked as noisy; fix its random "
-            "numbers, or average it"
-        )
+    options.check_for_many_answers(definition.noisy)
     dtype = np.dtype(jnp.result_type(float) if box is None else np.float64)
     where = options.bounds, options.x0, options.starts, options.spread, options.integrality
     space, points, traits = read_space(*where, problem, dtype, python=box is not None)
@@ -141,10 +129,10 @@ def make_task(definition: Definition, options: Options) -> Task:
         space, traits = space.made_finite(), traits._replace(has_bounds=True)
         points = space.transform.inwards(points)  # type: ignore[union-attr]
     searching = budget - (polishing or 0)
-    chosen = _monitors(options, definition, dim, budget, dtype)
+    chosen = monitors_of(options, definition, dim, budget, dtype)
     if definition.noisy or resolved.capabilities.recommends:
         wanted = min(max(2, searching // 20), estimate.MOST_EVALUATIONS) if definition.noisy else 1
-        evaluations = _array(min(wanted, searching // 2), np.int32)
+        evaluations = as_array(min(wanted, searching // 2), np.int32)
         chosen["estimate"] = estimate.Estimate(evaluations, definition.common)
     if (
         workers > 1
@@ -154,13 +142,15 @@ def make_task(definition: Definition, options: Options) -> Task:
         chosen["pending"] = monitors.Pending()
     tolerance = positive_number("equality_tolerance", options.equality_tolerance)
     is_relative = options.equality_tolerance is EQUALITY_TOLERANCE and problem is None
-    algorithm, space, points = jax.tree.map(lambda a: _array(a, dtype), (algorithm, space, points))
+    algorithm, space, points = jax.tree.map(
+        lambda a: as_array(a, dtype), (algorithm, space, points)
+    )
     task = Task(
         algorithm,
         space,
         points,
-        budget=_array(searching, np.int32),
-        polish=None if polishing is None else _array(polishing, np.int32),
+        budget=as_array(searching, np.int32),
+        polish=None if polishing is None else as_array(polishing, np.int32),
         monitors=chosen,
         traits=traits,
         tolerance=None if is_relative else tolerance,
@@ -183,71 +173,3 @@ def _for_a_front(algorithm: Algorithm) -> Algorithm:
 def _opens_in_any_order(default: Algorithm, traits: Traits) -> bool:
     stages = unwrapped(default).specialize(traits)
     return getattr(stages, "algorithms", [stages])[0].capabilities.any_order
-
-
-def _array(value: Any, dtype: Any) -> Any:
-    return (jnp if is_traced(value) else np).asarray(value, dtype)
-
-
-def _monitors(
-    options: Options, definition: Definition, dim: int, budget: int, dtype: np.dtype
-) -> dict[str, Any]:
-    checkpoints = _array(checkpoints_of(options.checkpoints, budget), np.int32)
-    chosen: dict[str, Any] = {"history": monitors.History(checkpoints)}
-    if options.keep_population:
-        chosen["population"] = monitors.Members()
-    if options.keep_trajectory:
-        chosen["trajectory"] = monitors.Trajectory(checkpoints)
-    if options.keep_diagnostics:
-        chosen["diagnostics"] = monitors.Diagnostics(checkpoints)
-    if (target := _target(options.target)) is not None:
-        chosen["target"] = monitors.Target(_array(definition.sign * target, dtype))
-    if dtype == np.float32:
-        check_target(definition.problem, target)
-    count, room = (
-        options.patience,
-        np.zeros(whole_number("archive", options.archive, 2, 20_000), bool),
-    )
-    if options.is_optima:
-        count = whole_number("patience", 2**31 - 1 if count is None else count)
-        chosen["optima"] = answers.Found(_array(count, np.int32))
-    elif count is not None or options.tol is not None:
-        # The default algorithm's first stage takes 300 for each coordinate, and may gain nothing.
-        count = whole_number("patience", min(1_000 * dim, 2**31 - 1) if count is None else count)
-        if not is_traced(tol := options.tol):
-            usual = 1e-3 if options.is_front else 1e-8
-            tol = usual if tol is None else positive_number("tol", tol, or_zero=True)
-        rule = _array(count, np.int32), _array(tol, dtype)
-        if options.is_front:
-            chosen["patient front"] = answers.PatientArchive(room, *rule)
-        else:
-            chosen["patience"] = monitors.Patience(*rule)
-    elif options.is_front:
-        chosen["front"] = answers.Archive(room)
-    return chosen
-
-
-def _target(target: Any) -> Any:
-    if target is None:
-        return None
-    if (
-        not isinstance(target, numbers.Real | np.ndarray | Array)
-        or getattr(target, "shape", ()) != ()
-    ):
-        raise TypeError(f"target must be one number, not {target!r}")
-    if not is_traced(target) and math.isnan(target):
-        raise ValueError("target is NaN; give a number, or leave it out")
-    return target
-
-
-def checkpoints_of(checkpoints: Any, budget: int) -> np.ndarray:
-    """The evaluation counts that the option stands for."""
-    listed = isinstance(checkpoints, Sized) and getattr(checkpoints, "ndim", 1) > 0
-    count = len(checkpoints) if listed else whole_number("checkpoints", checkpoints)
-    memory.require(64 * count, f"{count:,} checkpoints")
-    if not listed:
-        return -(-np.arange(1, count + 1, dtype=np.int64) * budget // count)
-    counts = np.array([whole_number("a checkpoint", n, most=budget) for n in checkpoints])
-    if len(counts) == 0 or np.any(np.diff(counts) < 0):
-        raise ValueError("checkpoints must be a number, or evaluation counts in rising order")
-    return counts

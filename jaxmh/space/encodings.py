@@ -86,10 +86,8 @@ def _kept_inside(values: Any, low: Any, high: Any) -> Any:
 
 
 @dataclasses.dataclass(frozen=True)
-class Logarithmic(Encoding):
-    """Positive reals, held as their logarithms."""
-
-    is_exact = False
+class _Ranged(Encoding):
+    """An array with a coordinate for each entry, and a range for each."""
 
     shape: tuple[int, ...]
     low: tuple[float, ...]
@@ -98,6 +96,13 @@ class Logarithmic(Encoding):
     @property
     def size(self) -> int:
         return len(self.low)
+
+
+@dataclasses.dataclass(frozen=True)
+class Logarithmic(_Ranged):
+    """Positive reals, held as their logarithms."""
+
+    is_exact = False
 
     def bounds(self) -> Bounds:
         return Bounds(np.log(self.low), np.log(self.high), np.zeros(self.size))
@@ -118,16 +123,8 @@ class Logarithmic(Encoding):
 
 
 @dataclasses.dataclass(frozen=True)
-class Periodic(Encoding):
+class Periodic(_Ranged):
     """Reals whose coordinate goes on past each end, where it repeats the values of the other."""
-
-    shape: tuple[int, ...]
-    low: tuple[float, ...]
-    high: tuple[float, ...]
-
-    @property
-    def size(self) -> int:
-        return len(self.low)
 
     def bounds(self) -> Bounds:
         low, high = np.array(self.low), np.array(self.high)
@@ -151,15 +148,12 @@ class Periodic(Encoding):
 
 
 @dataclasses.dataclass(frozen=True)
-class Lattice(Encoding):
+class Lattice(_Ranged):
     """Numbers in steps, held as the count of steps from `low`. A step of 0 means a plain real.
 
     Each end has half a step beyond it, so that it gets as large a share as any other value.
     """
 
-    shape: tuple[int, ...]
-    low: tuple[float, ...]
-    high: tuple[float, ...]
     step: tuple[float, ...]
     log: bool = False
     whole: bool = False  # whether the values have an integer type
@@ -177,10 +171,6 @@ class Lattice(Encoding):
         if (low > high).any():
             raise ValueError("its range holds no whole number; widen it")
         return cls.of(shape, low, high, which, **kind)
-
-    @property
-    def size(self) -> int:
-        return len(self.low)
 
     @property
     def is_exact(self) -> bool:  # type: ignore[override]

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmh.core.files import read_archive, write_atomically
+from jaxmh.core.files import read_archive, require_known_format, write_atomically
 from jaxmh.search.extension import grown
 from jaxmh.search.task import Task
 from jaxmh.storage.names import array_names
@@ -75,6 +75,5 @@ def read(path: Path, what: str, version_key: str, newest: int) -> tuple[dict[str
         version = header[version_key]
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{path} is not a {what}, or is damaged") from error
-    if version > newest:
-        raise ValueError(f"{path} has format {version}, from a newer jaxmh; upgrade to open it")
+    require_known_format(path, version, newest)
     return header, arrays

@@ -16,8 +16,9 @@ from jaxmh.core.outcome import EQUALITY_TOLERANCE, UNCONSTRAINED
 from jaxmh.core.traits import InitialRegion, Traits
 from jaxmh.objective.objectives import Goals
 from jaxmh.objective.values import as_row, first_counts, from_row
+from jaxmh.runtime.chunk import Chunk
 from jaxmh.runtime.jobs import Batches, Queue, Told
-from jaxmh.runtime.stepped import Chunk, StepPrograms
+from jaxmh.runtime.stepped import StepPrograms
 from jaxmh.search.task import Task
 from jaxmh.space.bounds import Box, has_variables, read_box
 from jaxmh.space.encodings import Encoding
@@ -74,18 +75,15 @@ def _of_jobs(jobs: Batches | Queue) -> tuple[dict[str, Any], dict[str, np.ndarra
 
 def _jobs(chunk: Chunk, header: dict[str, Any], arrays: Any) -> Batches | Queue:
     if (about := header.get("jobs")) is None:
-        return of_earlier_version(chunk, header["asked"])
+        # Before format 4, whole batches were handed out, and no earlier points were kept.
+        asked = header["asked"] * len(chunk.points)
+        return Batches(chunk, asked, earlier=() if chunk.is_first else None)
     values = [from_row(row, tuple(about["limits"])) for row in arrays["jobs.values"]]
     earlier = tuple(map(Told, arrays["jobs.earlier"], values[len(about["held"]) :]))
     kept = earlier if about["keeps"] else None
     if "jobs.starts" in arrays:
         return Queue(chunk, arrays["jobs.starts"], kept)
     return Batches(chunk, header["asked"], dict(zip(about["held"], values, strict=False)), kept)
-
-
-def of_earlier_version(chunk: Chunk, asked: bool) -> Batches:
-    """Those handed out whole batches, and kept no earlier points."""
-    return Batches(chunk, asked * len(chunk.points), earlier=() if chunk.is_first else None)
 
 
 def _own(batch: Any) -> dict[str, Any]:

@@ -19,8 +19,9 @@ from jaxmh.core.outcome import EQUALITY_TOLERANCE, UNCONSTRAINED, Counts
 from jaxmh.objective.definition import Definition
 from jaxmh.objective.values import Value, as_row, from_row
 from jaxmh.search.extension import extended, reopened
+from jaxmh.search.monitoring import checkpoints_of
 from jaxmh.search.options import Options
-from jaxmh.search.task import Task, checkpoints_of
+from jaxmh.search.task import Task
 from jaxmh.storage import algorithms, archive, stages, variables
 
 FORMAT = 3

@@ -9,7 +9,7 @@ from jaxmh.analysis.results import Arrays
 from jaxmh.api.together import solve_together
 from jaxmh.core.fast.form import wants_wide
 from jaxmh.runtime.devices import devices
-from jaxmh.study.cell import Cell, as_arrays, is_on_host, options_of
+from jaxmh.study.cell import Cell, as_arrays, options_of, runs_alone
 from jaxmh.study.parts import algorithm_of, goal_of, has_many_answers
 
 # A group cannot be interrupted or resumed, so it is kept small: in the coordinates that it holds at
@@ -22,8 +22,7 @@ def _shape(cell: Cell) -> tuple[Any, int]:
     recipe = cell.recipe
     if (
         not wants_wide()
-        or is_on_host(recipe)
-        or "max_time" in recipe
+        or runs_alone(recipe)
         or "residuals" in recipe["problem"]["options"]
         or has_many_answers(recipe["problem"])
     ):

@@ -116,6 +116,11 @@ def is_on_host(recipe: dict[str, Any]) -> bool:
     return bool(recipe["problem"]["options"].get("blackbox"))
 
 
+def runs_alone(recipe: dict[str, Any]) -> bool:
+    """Whether it needs Python between its batches, and so cannot be one program with others."""
+    return is_on_host(recipe) or "max_time" in recipe
+
+
 def options_of(recipe: dict[str, Any], goal: Goal) -> Options:
     error = recipe["target_error"]
     return goal.options.replace(

@@ -14,14 +14,8 @@ import numpy as np
 
 from jaxmh.analysis.results import Arrays, about
 
-_SHARED = (
-    "format",
-    "about",
-    "checkpoints",
-    "minimum",
-    "minimizers",
-    "radius",
-)  # with no axis of runs
+# These have no axis of runs.
+_SHARED = ("format", "about", "checkpoints", "minimum", "minimizers", "radius")
 
 
 def runs_in(arrays: Arrays | None) -> int:

@@ -9,22 +9,12 @@ from jaxmh.analysis.results import Arrays, about
 from jaxmh.problems.protocols import protocol_of
 
 _COLUMNS = (
-    *("algorithm", "problem", "dim", "run", "value", "error", "nfev"),
-    *(
-        "reached_at",
-        "budget",
-        "seed",
-        "seconds",
-    ),
+    *("algorithm", "problem", "dim", "run", "value", "error", "nfev", "reached_at", "budget"),
+    *("seed", "seconds"),
 )
 _OPTIONAL = (
-    "peak_ratio",
-    "violation",
-    "njev",
-    "hypervolume",
-    "igd_plus",
-    "optima_found",
-    "precision",
+    *("peak_ratio", "violation", "njev"),
+    *("hypervolume", "igd_plus", "optima_found", "precision"),
 )
 
 

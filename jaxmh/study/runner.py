@@ -29,11 +29,17 @@ class Plan(NamedTuple):
 
 
 @contextlib.contextmanager
+def opened(study: Source) -> Iterator[Mapping[str, Any]]:
+    """A study's keys. Inside the context, the code beside its file can be imported."""
+    content = study if isinstance(study, Mapping) else spec.read(Path(study))
+    with sources.importing_from(Path.cwd() if isinstance(study, Mapping) else Path(study).parent):
+        yield content
+
+
+@contextlib.contextmanager
 def planned(study: Source, kind: str | None = None, notes: tuple[str, ...] = ()) -> Iterator[Plan]:
-    """A study's plan. Inside the context, the code beside its file can be imported."""
-    path = None if isinstance(study, Mapping) else Path(study)
-    content: Any = study if path is None else spec.read(path)
-    with sources.importing_from(Path.cwd() if path is None else path.parent):
+    """The plan of a study, which is `opened`."""
+    with opened(study) as content:
         parsed = spec.parse(content)
         cells, relations = grid_of(parsed)
         yield Plan({"title": parsed.title, "kind": kind, "notes": notes, **relations}, cells)

@@ -17,7 +17,13 @@ import numpy as np
 
 from jaxmh.analysis.results import Arrays, Results, about
 from jaxmh.analysis.sensitivity import differing, with_settings
-from jaxmh.core.files import PARTIAL, read_archive, write_atomically, write_text
+from jaxmh.core.files import (
+    PARTIAL,
+    read_archive,
+    require_known_format,
+    write_atomically,
+    write_text,
+)
 from jaxmh.storage.cells import RESULTS_FORMAT, family_of
 from jaxmh.study.cell import Cell
 from jaxmh.study.resuming import runs_in
@@ -71,7 +77,7 @@ class Store:
             version, _ = manifest["format"], manifest["cells"]
         except _DAMAGE as error:
             raise ValueError(f"{path} is damaged; run the study again to restore it") from error
-        _require_known(version, path)
+        require_known_format(path, version, RESULTS_FORMAT)
         return manifest
 
     def write(self, cell: Cell, arrays: Arrays) -> None:
@@ -165,13 +171,8 @@ def _read(path: Path) -> Arrays | None:
         version = int(arrays["format"])
     except (FileNotFoundError, *_DAMAGE):
         return None
-    _require_known(version, path)
+    require_known_format(path, version, RESULTS_FORMAT)
     return arrays
-
-
-def _require_known(version: int, path: Path) -> None:
-    if version > RESULTS_FORMAT:
-        raise ValueError(f"{path} has format {version}, from a newer jaxmh; upgrade to open it")
 
 
 def load(folder: str | os.PathLike[str]) -> Results:

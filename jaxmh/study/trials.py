@@ -12,12 +12,12 @@ import numpy as np
 from jaxmh.api.solve import solve
 from jaxmh.api.together import solve_together
 from jaxmh.core.fast.form import wants_wide
-from jaxmh.core.files import write_text
+from jaxmh.core.files import require_known_format, write_text
 from jaxmh.core.memory import cores
 from jaxmh.runtime.devices import with_callers_device
 from jaxmh.search.result import Result
 from jaxmh.storage.cells import TUNING_FORMAT, Recipe, trial_key_of
-from jaxmh.study.cell import is_on_host, options_of
+from jaxmh.study.cell import options_of, runs_alone
 from jaxmh.study.parts import goal_of
 
 
@@ -35,14 +35,12 @@ def _together(recipes: list[Recipe], width: int) -> list[list[float]]:
     first = recipes[0]
     with jax.enable_x64(first["precision"] == "float64"):
         goal = goal_of(first["problem"])
-        if is_on_host(first):
+        if runs_alone(first):
             results = [solve(goal.f, options_of(recipe, goal)) for recipe in recipes]
         else:
             padded = recipes + recipes[-1:] * (width - len(recipes))
-            results = solve_together([(goal.f, options_of(r, goal)) for r in padded])[0][
-                : len(recipes)
-            ]
-    return [_outcome(first, result) for result in results]
+            results, _ = solve_together([(goal.f, options_of(own, goal)) for own in padded])
+    return [_outcome(first, result) for result in results[: len(recipes)]]
 
 
 class Trials:
@@ -56,8 +54,7 @@ class Trials:
                 version, self._known = stored["format"], dict(stored["trials"])
             except (ValueError, KeyError, TypeError) as error:
                 raise ValueError(f"{self._path} is damaged; delete it to tune afresh") from error
-            if version > TUNING_FORMAT:
-                raise ValueError(f"{self._path} has format {version}, from a newer jaxmh; upgrade")
+            require_known_format(self._path, version, TUNING_FORMAT)
 
     def outcomes(self, recipes: list[Recipe], shapes: list[Any]) -> list[list[float]]:
         """The outcome of each recipe. Algorithms of one shape share a program on each problem."""
@@ -67,8 +64,8 @@ class Trials:
             if key not in self._known:
                 rest = json.dumps(recipe | {"algorithm": None}, sort_keys=True)
                 groups.setdefault((shape, rest), {})[key] = recipe
-        on_host = any(map(is_on_host, recipes))
-        width = 1 if on_host else 64 if wants_wide() else 4
+        alone = any(map(runs_alone, recipes))
+        width = 1 if alone else 64 if wants_wide() else 4
         chunks = [
             dict(list(group.items())[first : first + width])
             for group in groups.values()
@@ -76,7 +73,7 @@ class Trials:
         ]
         pool, next_save = ThreadPoolExecutor(cores()), 0.0
         try:
-            each = map if on_host else pool.map
+            each = map if alone else pool.map
             work = with_callers_device(lambda chunk: _together(list(chunk.values()), width))
             made = each(work, chunks)
             for chunk, outcomes in zip(chunks, made, strict=True):

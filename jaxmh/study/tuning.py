@@ -23,7 +23,7 @@ from jaxmh.runtime.progress import progress_bar
 from jaxmh.space.bounds import read_box
 from jaxmh.space.encodings import Categorical
 from jaxmh.space.space import Space
-from jaxmh.study import entries, parts, racing, runner, sources, spec
+from jaxmh.study import entries, parts, racing, runner, spec
 from jaxmh.study.cell import Cell
 from jaxmh.study.grid import cells_of
 from jaxmh.study.trials import Trials
@@ -168,9 +168,9 @@ def tune(study: runner.Source, out: str | os.PathLike[str], *, progress: bool = 
         out: The results folder.
         progress: Show a bar.
     """
-    path, folder = None if isinstance(study, Mapping) else Path(study), Path(out)
-    content, table = _read(study if isinstance(study, Mapping) else spec.read(Path(study)))
-    with sources.importing_from(Path.cwd() if path is None else path.parent):
+    folder = Path(out)
+    with runner.opened(study) as whole:
+        content, table = _read(whole)
         parsed, (own, others) = spec.parse(content), _split(content, table.held_out)
         (space, static), trials = _space(table.settings, own[0].recipe["algorithm"]), Trials(folder)
 
@@ -195,11 +195,8 @@ def tune(study: runner.Source, out: str | os.PathLike[str], *, progress: bool = 
             runner.Plan(heading, cells), folder, lambda line: None, progress
         )
     if results.missing:
-        raise ValueError(
-            "the test of the winner failed: {} on {}, {}".format(
-                *results.missing[0][:2], results.missing[0][3]
-            )
-        )
+        algorithm, problem, _, why = results.missing[0]
+        raise ValueError(f"the test of the winner failed: {algorithm} on {problem}, {why}")
     is_own = pd.MultiIndex.from_frame(results.runs[CASE]).isin([(c.problem, c.dim) for c in own])
     verdicts = [_verdict(results.runs[is_own], "that it was tuned on, with fresh seeds")]
     none = "No problem was held out, so nothing shows that a gain carries over to others."

@@ -19,7 +19,7 @@ from jaxmh import Real, algorithms, minimize
 from jaxmh.api.together import solve_together
 from jaxmh.core import memory
 from jaxmh.core.fast import form
-from jaxmh.runtime import chunks
+from jaxmh.runtime import sizing
 from jaxmh.runtime.program import Program
 from jaxmh.search.options import Options
 from tests.laws.cases import draw
@@ -38,7 +38,7 @@ def cases(values, in_ci):
 
 @contextlib.contextmanager
 def as_on_a_gpu():
-    with chunks.always_compiled(), form.tracing(True):
+    with sizing.always_compiled(), form.tracing(True):
         yield
 
 
@@ -261,10 +261,10 @@ def in_a_new_process(code, cache):
 FROM_THE_CACHE = """
 import jaxmh
 from jaxmh.core.fast import form
-from jaxmh.runtime import chunks, xla
+from jaxmh.runtime import sizing, xla
 count, compile_ = [], xla.compiled
 xla.compiled = lambda *given: count.append(1) or compile_(*given)
-with chunks.always_compiled(), form.tracing(True):
+with sizing.always_compiled(), form.tracing(True):
     r = jaxmh.minimize(lambda x: x @ x, [(-5, 5)] * 3, algorithm="cma-es", budget=300, runs=4)
 print(len(count), *r.fun.tolist())
 """

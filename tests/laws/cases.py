@@ -14,7 +14,7 @@ import numpy as np
 import jaxmh
 from jaxmh import Choice, Integer, Outcome, Permutation, Real, algorithms
 from jaxmh.core.fast import form
-from jaxmh.runtime import chunks
+from jaxmh.runtime import sizing
 
 TRACED_WAYS = ("host", "compiled", "jit", "gpu form", "Search")
 PLAIN_WAYS = ("black box", "workers", "AskTell")
@@ -150,7 +150,7 @@ def _run(case, way, f, options):
 
     with contextlib.ExitStack() as stack:
         if way in ("compiled", "gpu form"):
-            stack.enter_context(chunks.always_compiled())
+            stack.enter_context(sizing.always_compiled())
             stack.enter_context(form.tracing(way == "gpu form"))
         return jax.jit(search)() if way == "jit" else search()
 

@@ -13,9 +13,9 @@ from jaxmh.runtime import devices
 
 ON_TWO_DEVICES = """
 import sys, jax, jax.numpy as jnp, numpy as np, jaxmh, jaxmh.study
-from jaxmh.runtime import chunks, program
+from jaxmh.runtime import sizing, program
 jax.config.update("jax_num_cpu_devices", 2)
-chunks.MOST_HOST_BATCHES = 0
+sizing.MOST_HOST_BATCHES = 0
 (first, second), used, call = jax.devices(), set(), program.Program.__call__
 
 def noting(own, *inputs):

@@ -13,7 +13,7 @@ from jaxmh import problems, study
 from jaxmh.algorithms import DE, PSO
 from jaxmh.algorithms.auto import Entry, Schedule
 from jaxmh.algorithms.constant import Constant
-from jaxmh.runtime import chunks, xla
+from jaxmh.runtime import sizing, xla
 
 
 @pytest.fixture
@@ -56,7 +56,7 @@ def test_runs_that_change_stage_at_different_times_are_those_of_one_loop(way):
 
     expected, by_stage = search(schedule), functools.partial(search, Constant.of(schedule))
     assert len(set((expected.history < -0.5).argmax(axis=1).tolist())) > 2
-    with chunks.always_compiled() if way == "compiled" else contextlib.nullcontext():
+    with sizing.always_compiled() if way == "compiled" else contextlib.nullcontext():
         result = jax.jit(by_stage)() if way == "jit" else by_stage()
     assert result.nfev.tolist() == expected.nfev.tolist()
     np.testing.assert_allclose(result.history, expected.history, rtol=1e-9)
@@ -65,7 +65,7 @@ def test_runs_that_change_stage_at_different_times_are_those_of_one_loop(way):
 
 @pytest.mark.thorough
 def test_a_suite_has_one_loop_and_each_cell_has_its_own_function(tmp_path, compiled, monkeypatch):
-    monkeypatch.setattr(chunks, "MOST_HOST_COORDINATES", 0)
+    monkeypatch.setattr(sizing, "MOST_HOST_COORDINATES", 0)
     names = ["sphere", "rastrigin", "ackley", "rosenbrock"]
     plan = {"algorithms": ["de"], "problems": names, "dim": 3, "runs": 4, "budget": 300}
     runs = study.run(plan, tmp_path).runs

@@ -15,7 +15,7 @@ import pytest
 import jaxmh
 from jaxmh import AskTell, Box, minimize
 from jaxmh.algorithms import DE, Algorithm
-from jaxmh.runtime import chunks, evaluator, host
+from jaxmh.runtime import evaluator, host, sizing
 from jaxmh.runtime.program import Programs
 from tests.released.searches import BOUNDS, OPTIONS, valley
 
@@ -82,7 +82,7 @@ def test_long_work_takes_the_compiled_loop(name, budget, runs, loops, compiled):
 def test_both_loops_are_one_search_with_one_noise(name, runs):
     f = jaxmh.noisy(lambda x, key: valley(x) + jax.random.uniform(key))
     on_host = minimize(f, BOUNDS, algorithm=name, runs=runs, **OPTIONS)
-    with chunks.always_compiled():
+    with sizing.always_compiled():
         together = minimize(f, BOUNDS, algorithm=name, runs=runs, **OPTIONS)
     chex.assert_trees_all_close(on_host, together, rtol=1e-9)
 

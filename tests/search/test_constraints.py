@@ -154,6 +154,12 @@ def test_a_bad_constraint_is_named(constraints, message):
         minimize(blackbox(plane), BOX, constraints=constraints, **DE)
 
 
+@pytest.mark.parametrize("wrap", [lambda f: f, blackbox], ids=["traced", "blackbox"])
+def test_a_complex_constraint_is_refused_and_not_cut_to_its_real_part(wrap):
+    with pytest.raises(TypeError, match="a constraint must give real numbers"):
+        minimize(wrap(plane), BOX, constraints=lambda x: x[0] + 1j * x[1], **DE)
+
+
 def test_a_constraint_with_only_a_reverse_derivative_is_repaired():
     g = jax.custom_vjp(lambda x: disc(x))
     g.defvjp(lambda x: (disc(x), x), lambda x, cotangent: (2 * x * cotangent,))

@@ -148,6 +148,11 @@ def test_a_mistake_is_named(f, options, message):
         pareto(f, LINE, **options)
 
 
+def test_one_search_does_not_find_both_a_front_and_optima():
+    with pytest.raises(ValueError, match="not both"):
+        jaxmh.AskTell(LINE, objectives=2, optima=True)
+
+
 def test_minimize_points_to_pareto():
     for f in (lambda x: jnp.array(two(x)), blackbox(two), lambda x: {"a": x[0], "b": x[0]}):
         with pytest.raises((ValueError, TypeError), match="pareto"):

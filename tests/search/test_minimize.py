@@ -18,7 +18,7 @@ import jaxmh
 from jaxmh import Box, Status, maximize, minimize
 from jaxmh.algorithms import DE
 from jaxmh.api.solve import solve
-from jaxmh.runtime import chunks
+from jaxmh.runtime import sizing
 from jaxmh.runtime.progress import Progress
 from jaxmh.search.options import Options
 
@@ -84,7 +84,7 @@ def test_populations_are_kept_only_on_request_and_frozen_when_a_run_ends():
 
 def test_chunking_changes_no_run(monkeypatch):
     together = run(runs=5)
-    monkeypatch.setattr(chunks, "_HOST_CHUNK_BYTES", 1)
+    monkeypatch.setattr(sizing, "_HOST_CHUNK_BYTES", 1)
     np.testing.assert_allclose(run(runs=5).history, together.history)
 
 
@@ -237,18 +237,18 @@ def test_float32_warns_once_where_it_matters():
 
 def test_an_accelerator_takes_all_its_runs_at_once_unless_memory_forbids():
     gpu = types.SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 2**30})
-    assert [chunks.chunk_size(51, 10_000, 10_000, [gpu] * n) for n in (1, 2, 4, 8)] == [
+    assert [sizing.chunk_size(51, 10_000, 10_000, [gpu] * n) for n in (1, 2, 4, 8)] == [
         51,
         26,
         13,
         7,
     ]
-    assert chunks.chunk_size(51, 10_000, 2**24, [gpu]) == 4
+    assert sizing.chunk_size(51, 10_000, 2**24, [gpu]) == 4
 
 
 SHARDED = """
 import jax, numpy as np, jaxmh
-from jaxmh.runtime.stepped import Chunk
+from jaxmh.runtime.chunk import Chunk
 jax.config.update("jax_num_cpu_devices", {devices})
 used, result = set(), Chunk.result
 Chunk.result = lambda chunk: used.update(result(chunk).fun.devices()) or result(chunk)

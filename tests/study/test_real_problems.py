@@ -13,6 +13,7 @@ from jaxmh import analysis, study
 from jaxmh.analysis.page import Picture, Table
 from jaxmh.analysis.report import general_page
 from jaxmh.study import trials
+from jaxmh.study.runner import planned
 from jaxmh.study.tuning import _verdict
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -118,6 +119,14 @@ def test_a_tuning_mends_a_bad_setting_and_resumes(tmp_path, monkeypatch):
     assert pasted == [{"name": "de", "label": "tuned", **tuned.settings}]
     monkeypatch.setattr(trials, "_together", None)
     assert study.tune(TUNING, tmp_path).settings == tuned.settings
+
+
+def test_the_runs_of_a_tuning_keep_its_time_limit(tmp_path):
+    """Without the limit, this run would take minutes."""
+    plan = {"algorithms": ["de"], "problems": ["sphere"], "runs": 1, "budget": 2 * 10**9}
+    with planned(plan | {"max_time": 0.2}) as (_, [cell]):
+        [(violation, missed_a_target, value)] = trials.Trials(tmp_path).outcomes([cell.recipe], [0])
+    assert (violation, missed_a_target) == (0, 1) and np.isfinite(value)
 
 
 def test_a_tuning_of_every_format_is_read(tmp_path):
