@@ -31,10 +31,10 @@ def described(name: str) -> str:
     kind = type(algorithm)
     defaults = ", ".join(f"{key}={value!r}" for key, value in algorithm.settings().items())
     shared = "".join(f" `{key}`: {text}" for key, text in _inherited(kind).items())
+    home = algorithms.__name__ if kind.__name__ in algorithms.__all__ else kind.__module__
     return (
-        f"### {name}\n\n::: {kind.__module__}.{kind.__name__}\n"
-        "    options: {members: false, show_root_heading: false}\n\n"
-        f"The defaults are `{kind.__name__}({defaults})`.{shared}\n"
+        f"::: {home}.{kind.__name__}\n\n"
+        f'The name "{name}" stands for `{kind.__name__}({defaults})`.{shared}\n'
     )
 
 

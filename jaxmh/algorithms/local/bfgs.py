@@ -77,7 +77,7 @@ class BFGS(Algorithm):
     measures_first: bool = False
 
     def start(self, rng: Random, run: Run) -> Array:
-        """They are drawn in by a random share, more so the more of a box lies near its faces."""
+        # They are drawn in by a random share, more so the more of a box lies near its faces.
         anywhere = run.sample(rng, whole_batches(self.population, self.batch))
         share = rng.uniform() ** (4 / run.dim)
         return anywhere + share * 0.85 * (run.lower + run.width / 2 - anywhere)

@@ -167,7 +167,7 @@ class CMAES(Algorithm):
         return {"size": g.rates.size, "sigma": g.step * jnp.sqrt(jnp.diag(g.covariance).mean())}
 
     def recommend(self, state: Strategy, run: Run) -> Array:
-        """The mean, unless a restart has only just drawn it."""
+        # The mean, unless a restart has only just drawn it.
         mean = run.lower + run.width * folded(state.gaussian.mean)
         return jnp.where(state.gaussian.age > 10 + run.dim // 2, mean, run.best.x)
 
