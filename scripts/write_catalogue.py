@@ -40,7 +40,7 @@ def described(name: str) -> str:
 
 def main() -> None:
     parts = {
-        "algorithms": markdown(listing.algorithm_table()),
+        "catalogue": markdown(listing.algorithm_table()),
         "classes": "\n".join(map(described, algorithms.catalogue.NAMED)),
         "classic": markdown(listing.problem_table()),
         "suites": markdown(listing.suite_table()),

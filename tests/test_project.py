@@ -92,6 +92,13 @@ def test_the_code_in_the_docs_runs_and_prints_what_it_says(page, tmp_path, monke
     assert all(line in lines for line in filter(None, promised)), printed
 
 
+def test_no_two_generated_passages_share_a_name():
+    """A script rewrites every passage that has one of its names."""
+    manual = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/*.md"))
+    names = re.findall(r"<!-- generated: (\w+) -->", manual)
+    assert len(set(names)) == len(names) > 0
+
+
 def with_its_files_saved(title):
     page = (ROOT / "docs" / title).read_text("utf-8")
     for name, text in re.findall(r'```\w+ title="(.*?)"\n(.*?)```', page, re.DOTALL):
