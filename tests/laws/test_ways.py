@@ -25,6 +25,9 @@ def assert_same_start(case, one, other, beside=None):
 def test_the_ways_of_a_traced_objective_agree(seed):
     case, rng = draw(seed)
     way = rng.choice(TRACED_WAYS[1:])
+    if "surrogate" in repr(case.algorithm).lower():
+        # It takes the best of many close candidates, which float32's rounding may reorder at once.
+        case = case.but(precision="float64")
     assert_same_start(case.but(polish=case.polish and way != "Search"), "host", way)
 
 
