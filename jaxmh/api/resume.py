@@ -19,6 +19,7 @@ from jaxmh.search.task import Task
 from jaxmh.storage.resume import Probes, ResumeFile
 
 _PROBES = {HostObjective: 2, TracedObjective: 16}  # beside the best point
+_SHIFTS, _LAST_DIGITS = 4, 16  # each probe is shifted so often, by so many units in its last place
 _MANY_KNOWN = 20_000  # points, beyond which saving takes at most a tenth of the time
 
 
@@ -70,13 +71,11 @@ class Resume(Hook):
             probes = jax.tree.map(lambda *a: np.concatenate(a), probes, self._probes)
         if isinstance(objective, HostObjective):
             with as_called():
-                values = list(objective.called(probes.x))
+                rows = [_compared(value, task) for value in objective.called(probes.x)]
+            rounding = np.zeros(())
         else:
-            made = jax.vmap(objective.evaluated)(probes.x, state.seed[probes.run], probes.key_index)
-            values = [value_at(jax.device_get(made), n, task.sign) for n in range(len(probes.x))]
-        if not _agree(
-            [_compared(value, task) for value in values], probes.values, task.space.dtype
-        ):
+            rows, rounding = _with_rounding(objective, probes, state.seed[probes.run], task)
+        if not _agree(rows, probes.values, rounding, task.space.dtype):
             raise self._file.stranger("objective, constraints or args")
 
     def see(self, rows: Iterator[Row]) -> None:
@@ -117,7 +116,29 @@ def _compared(value: Any, task: Task) -> np.ndarray:
     return np.hstack(jax.tree.leaves(value if task.traits.objectives else without_vector(value)))
 
 
-def _agree(rows: list[np.ndarray], then: np.ndarray, dtype: np.dtype) -> bool:
+def _with_rounding(
+    objective: TracedObjective, probes: Probes, seeds: np.ndarray, task: Task
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """The probes' values, and how far those change when the last digits of the points do.
+
+    Two programs round differently. The values alone do not show by how much where their terms
+    cancel, as on an active constraint.
+    """
+    evaluate = jax.jit(lambda own, *rows: own.each(own.evaluated)(*rows))
+
+    def values(x: np.ndarray) -> list[np.ndarray]:
+        made = jax.device_get(evaluate(objective, x, seeds, probes.key_index))
+        return [_compared(value_at(made, n, task.sign), task) for n in range(len(x))]
+
+    x, rows = probes.x, values(probes.x)
+    signs = np.random.default_rng(0).choice(np.array([-1, 1], x.dtype), (_SHIFTS, *x.shape))
+    shifted = x + signs * _LAST_DIGITS * np.finfo(x.dtype).eps * np.abs(x).max(axis=0)
+    with np.errstate(invalid="ignore"):
+        changes = np.abs(np.array([*map(values, shifted.clip(x.min(0), x.max(0)))]) - rows)
+    return rows, np.where(np.isfinite(changes), changes, 0).max(axis=0)
+
+
+def _agree(rows: list[np.ndarray], then: np.ndarray, rounding: np.ndarray, dtype: np.dtype) -> bool:
     """Up to rounding, and to a tiny share of the gaps between the values, which ignore offsets."""
     # A bare failure has no constraints to compare.
     rows = [np.resize(row, then.shape[1]) if np.isnan(row).all() else row for row in rows]
@@ -128,5 +149,5 @@ def _agree(rows: list[np.ndarray], then: np.ndarray, dtype: np.dtype) -> bool:
         gaps = np.abs(then[:, None] - then)
         nearest = np.where(gaps > 0, gaps, np.inf).min(axis=1)
         scale = np.where(nearest < np.inf, nearest, np.abs(then))
-        close = np.abs(now - then) <= 16 * eps * np.abs(then) + eps**0.5 * scale
+        close = np.abs(now - then) <= _LAST_DIGITS * eps * abs(then) + eps**0.5 * scale + rounding
     return bool(np.all(close | (now == then) | (np.isnan(now) & np.isnan(then))))

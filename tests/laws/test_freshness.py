@@ -82,6 +82,20 @@ def test_a_large_offset_hides_no_change(tmp_path):
         search(1.001)
 
 
+def test_rounding_on_an_active_constraint_is_no_change_and_a_new_limit_is(tmp_path):
+    """The two circles round differently, as one does in two programs or on two machines."""
+
+    def search(circle):
+        options = {"algorithm": "safiro", "budget": 200, "resume": tmp_path / "search.npz"}
+        return minimize(Model(), BOX, constraints=circle, **options)
+
+    with jax.enable_x64(False):
+        first = search(lambda x: x[0] ** 2 + x[1] ** 2 - 0.3)
+        assert search(lambda x: (x[0] - 0.3**0.5) * (x[0] + 0.3**0.5) + x[1] ** 2).fun == first.fun
+        with pytest.raises(ValueError, match="its objective"):
+            search(lambda x: x[0] ** 2 + x[1] ** 2 - 0.3003)
+
+
 def test_a_noisy_black_box_cannot_be_checked_and_says_so(tmp_path):
     f, options = blackbox(Model(), noisy=True), SMALL | {"resume": tmp_path / "search.npz"}
     minimize(f, BOX, **options)
