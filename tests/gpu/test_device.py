@@ -29,6 +29,9 @@ from tests.released import searches
 pytestmark = [pytest.mark.gpu, pytest.mark.thorough]
 HAS_GPU = jax.default_backend() == "gpu"
 PRECISIONS = {"float32": 1e-3, "float64": 1e-9}
+# Rounding chooses among its candidates after some 80 evaluations. In float32 it does so at once, and
+# the later checkpoints show only that both forms come as near to the minimum.
+EARLIER = {("surrogate", "float64"): {"checkpoints": [20, 40, 60, 900]}}
 
 
 def cases(values, in_ci):
@@ -60,7 +63,7 @@ def histories():
 
     def history(name, precision):
         with as_on_a_gpu(), jax.enable_x64(precision == "float64"):
-            return searches.history(name)
+            return searches.history(name, **EARLIER.get((name, precision), {}))
 
     with ThreadPoolExecutor(min(memory.cores(), 12)) as pool:
         cases = [(name, precision) for name in algorithms.names() for precision in PRECISIONS]
@@ -74,15 +77,15 @@ def histories():
 def test_an_algorithm_begins_as_it_does_on_a_cpu(name, kind, histories):
     if name in searches.FREE:
         with on_the_cpu(), jax.enable_x64(kind == "float64"):
-            on_a_cpu = searches.history(name)
+            on_a_cpu = searches.history(name, **EARLIER.get((name, kind), {}))
     else:
         files = map(searches.expected, ("released", "ask-tell-2", "ask-tell-3"))
         on_a_cpu = next(pins[name][kind]["history"] for pins in files if name in pins)
-    early = np.s_[:, : 2 if name == "rdex" else 3]  # a search magnifies rounding
-    expected = np.array(on_a_cpu)[early]
+    # A search magnifies rounding, so only its first checkpoints are compared.
+    found, expected = (searches.pinned(name, h)[:, :3] for h in (histories(name, kind), on_a_cpu))
     # Forward differences keep only half the digits of the values.
     rtol = max(PRECISIONS[kind], 1e-7 if name in ("bfgs", "auto") else 0)
-    np.testing.assert_allclose(histories(name, kind)[early], expected, rtol, 1e-11)
+    np.testing.assert_allclose(found, expected, rtol, 1e-11)
 
 
 @pytest.mark.parametrize("seed", cases(range(3), in_ci=[0]))

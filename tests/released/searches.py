@@ -36,8 +36,17 @@ def valley(x):
     return 4 * abs(x[0] - 1.75) + 2 * abs(x[2] + x[3] - x[1]) + abs(x[3] - x[0]) + 1
 
 
-def history(name):
-    return np.asarray(jaxmh.minimize(valley, BOUNDS, algorithm=name, runs=4, **OPTIONS).history)
+def history(name, **changes):
+    options = OPTIONS | changes
+    return np.asarray(jaxmh.minimize(valley, BOUNDS, algorithm=name, runs=4, **options).history)
+
+
+def pinned(name, history):
+    """Without what the release itself computes in two ways, under two sets of compiler flags."""
+    history = np.asarray(history)
+    if name == "gso" and history.ndim == 2:  # rounding decides a tie early in its second run
+        return np.delete(history, 1, axis=0)
+    return history[..., :2] if name == "rdex" else history
 
 
 def told(search, evaluations=np.inf, f=valley):

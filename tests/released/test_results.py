@@ -39,8 +39,12 @@ def file_of(name, precision="float64"):
 
 
 def assert_same(found, wanted, precision="float64", name=None):
-    if name == "rdex":  # the release itself drifts from it later, under other compiler flags
-        found, wanted = ({"history": np.array(r["history"])[..., :2]} for r in (found, wanted))
+    if name in ("rdex", "gso"):
+        found, wanted = (
+            r | {"history": searches.pinned(name, r["history"])} for r in (found, wanted)
+        )
+    if name == "rdex":
+        wanted = {"history": wanted["history"]}
     for part in wanted:
         rounding = {"rtol": PRECISIONS[precision], "atol": 1e-11}
         np.testing.assert_allclose(found[part], wanted[part], err_msg=part, **rounding)

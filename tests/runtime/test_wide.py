@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 import jaxmh
 from jaxmh.core.fast import form, loops
 from jaxmh.runtime import sizing
-from tests.released.searches import BOUNDS, OPTIONS, ending, history, told, valley
+from tests.released.searches import BOUNDS, FREE, OPTIONS, ending, history, told, valley
 from tests.released.test_results import RELEASED, assert_ends, assert_same, file_of
 
 NAMES = jaxmh.algorithms.names()
@@ -95,7 +95,8 @@ def test_a_file_of_the_wide_form_goes_on_in_the_blocked_one(name, wide, tmp_path
 
 
 @pytest.mark.parametrize(
-    "name", [n if n == "jso" else pytest.param(n, marks=pytest.mark.slow) for n in NAMES]
+    "name",
+    [n if n == "jso" else pytest.param(n, marks=pytest.mark.slow) for n in NAMES if n not in FREE],
 )
 def test_runs_in_stretches_have_the_released_history(name, wide, monkeypatch):
     monkeypatch.setattr(sizing, "MOST_HOST_BATCHES", 0)
