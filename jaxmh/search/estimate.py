@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxmh.core.fast.loops import select
 from jaxmh.core.fast.maths import root
+from jaxmh.core.outcome import is_ordinary
 from jaxmh.core.proposals import Batch
 from jaxmh.search.monitors import Evaluated, Monitor, View
 from jaxmh.search.result import Recommended
@@ -67,6 +68,8 @@ class Estimate(Monitor):
 
     def update(self, own: EstimateState, view: View, last: Evaluated) -> EstimateState:
         """By Chan, Golub and LeVeque's update."""
+        if view.algorithm is None:
+            return _while_polished(own, view, last)
         batch, values = last.batch, last.outcome.fun
         rows = jnp.where(batch.is_search, 0, jnp.minimum(batch.live, self.wanted(own, view.budget)))
         counted = jnp.arange(len(values), dtype=np.int32) < rows
@@ -91,3 +94,10 @@ class Estimate(Monitor):
         error = jnp.where(count > 1, error, np.nan) if view.run.traits.noisy else 0 * count
         mean = jnp.where(count > 0, own.mean, np.nan)
         return {"recommended": Recommended(self._point(own, view), mean, error)}
+
+
+def _while_polished(own: EstimateState, view: View, last: Evaluated) -> EstimateState:
+    """The point stays where it was measured, unless polishing finds the first usable one."""
+    is_first = is_ordinary(view.tally.key) & ~is_ordinary(last.before.key)
+    (x, value), unknown = view.tally.best, jnp.full_like(own.squares, np.inf)
+    return select(is_first, own._replace(x=x, mean=value, squares=unknown), own)

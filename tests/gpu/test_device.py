@@ -29,8 +29,8 @@ from tests.released import searches
 pytestmark = [pytest.mark.gpu, pytest.mark.thorough]
 HAS_GPU = jax.default_backend() == "gpu"
 PRECISIONS = {"float32": 1e-3, "float64": 1e-9}
-# Rounding chooses among its candidates after some 80 evaluations. In float32 it does so at once, and
-# the later checkpoints show only that both forms come as near to the minimum.
+# Rounding chooses among its candidates after some 80 evaluations. In float32 it does so at once,
+# and the later checkpoints show only that both forms come as near to the minimum.
 EARLIER = {("surrogate", "float64"): {"checkpoints": [20, 40, 60, 900]}}
 
 

@@ -120,6 +120,20 @@ def test_polish_leaves_the_recommended_point_where_it_was_measured():
     assert r.recommended.fun == pytest.approx(f(r.recommended.x, None)) and r.fun < 1e-12
 
 
+@pytest.mark.thorough
+def test_a_feasible_result_recommends_a_feasible_point_even_if_only_polishing_found_one():
+    def f(x, key):
+        return jaxmh.Outcome(x.sum() + jax.random.uniform(key) / 100, [((x - 1) ** 2).sum() - 0.25])
+
+    def search(**options):
+        return minimize(jaxmh.noisy(f), [(-5, 5)] * 5, algorithm="random-search", **options)
+
+    r = search(budget=400, polish=True)
+    assert r.feasible and not search(budget=300).feasible
+    x, fun, stderr = r.recommended
+    assert ((x - 1) ** 2).sum() <= 0.25 and 0 <= fun - x.sum() <= 0.01 and stderr == np.inf
+
+
 @pytest.mark.slow
 def test_no_rule_and_no_population_trusts_a_tolerance_that_is_still_wide():
     f, h = blackbox(lambda x: (x**2).sum()), lambda x: x.sum(-1) - 3
