@@ -61,7 +61,7 @@ def test_importing_is_light_and_changes_no_setting():
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-@pytest.mark.mostly_thorough("own_algorithm")
+@pytest.mark.thorough
 def test_examples_run_in_the_default_precision(path, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with jax.enable_x64(False):
@@ -77,7 +77,7 @@ PAGES = [
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-@pytest.mark.mostly_thorough("README", "index")
+@pytest.mark.mostly_thorough("README")
 def test_the_code_in_the_docs_runs_and_prints_what_it_says(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)

@@ -17,7 +17,7 @@ TYPICAL += ("icem", "nelder-mead")
 @pytest.mark.parametrize(
     "name", [n if n in TYPICAL else pytest.param(n, marks=pytest.mark.slow) for n in NAMES]
 )
-@pytest.mark.mostly_thorough("spy", "jso")
+@pytest.mark.mostly_thorough("spy")
 def test_every_algorithm_keeps_the_guarantees(name):
     with jax.enable_x64(False):  # the default, and the first to overflow
         check_algorithm(name)

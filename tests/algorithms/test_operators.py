@@ -210,6 +210,7 @@ OTHERS = {
         "rdex",
     ],
 )
+@pytest.mark.thorough
 def test_every_part_that_an_algorithm_takes_is_used(name):
     def fails(*_):
         raise LookupError("it was used")

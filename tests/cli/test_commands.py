@@ -66,6 +66,7 @@ def test_the_report_in_a_browser_shows_labels_as_text_and_asks_for_nothing(folde
         assert page.evaluate("document.documentElement.scrollWidth") <= 400
 
 
+@pytest.mark.thorough
 def test_exports(jaxmh, folder, tmp_path):
     out = tmp_path / "deep" / "export"
     formats = (

@@ -55,6 +55,7 @@ def paper_table(rng, means):
 
 
 @given(st.integers(0, 10**6))
+@pytest.mark.thorough
 def test_a_papers_table_gives_each_of_its_numbers_to_its_own_case(tmp_path_factory, number):
     rng = random.Random(number)
     names, problems = ("PSO", "DE", "GWO", "jSO"), ("F1", "F2", "F3")

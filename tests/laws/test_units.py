@@ -48,6 +48,7 @@ def test_the_answer_follows_the_units(seed):
         assert np.median(scaled) <= usual.max() + 0.01, (part, size)
 
 
+@pytest.mark.thorough
 def test_a_linear_fit_has_its_closed_form_in_any_units(seed):
     case, rng = draw(seed)
     units = {part: 10.0 ** rng.randint(-9, 9) for part in ("unit", "value_unit")}
@@ -101,6 +102,7 @@ def test_derivatives_follow_the_units(bits, constrained, powers):
     np.testing.assert_allclose(found, [-1, 1, -1, 5] if constrained else [0, 2, -1, 2], atol=0.01)
 
 
+@pytest.mark.thorough
 def test_a_minimum_close_to_a_bound_still_moves():
     def x(t):
         return minimize(lambda x: (x[0] - t) ** 2, [(0, 1e4)], algorithm="bfgs", budget=100).x[0]
@@ -137,6 +139,7 @@ def can(widest, **options):
     return minimize(f, [(0.02, widest)] * 2, equalities=h, algorithm="bfgs", budget=600, **options)
 
 
+@pytest.mark.thorough
 def test_the_tolerance_of_an_equality_follows_its_size_unless_it_is_given():
     with warnings.catch_warnings(action="error"):
         assert can(0.2).fun == pytest.approx(9.96, rel=2e-3)

@@ -43,6 +43,7 @@ def test_a_log_leaves_the_repairs_of_a_constrained_search(tmp_path):
     assert logged.feasible and logged.fun == search().fun == pytest.approx(12, abs=0.1)
 
 
+@pytest.mark.thorough
 def test_a_stage_hands_over_its_members_whether_or_not_they_are_kept():
     def search(**more):
         stages = sequence("snes", jaxmh.algorithms.DE(population=8))

@@ -43,6 +43,7 @@ def test_a_wrapper_forwards_every_public_member_of_an_algorithm():
     assert own <= set(vars(Wrapper))
 
 
+@pytest.mark.thorough
 def test_a_wrapped_descent_keeps_its_constraints():
     """The least of |x − 3|² on a ball of radius √3 is 12, at x = 1."""
     f, g = jaxmh.blackbox(lambda x: ((x - 3) ** 2).sum()), lambda x: (x**2).sum() - 3

@@ -45,7 +45,7 @@ def test_the_rule_allows_for_rounding_but_not_in_a_share():
         ("seeker", 70, "seeker/f4", ["SeekA", "PSO"]),
     ],
 )
-@pytest.mark.mostly_thorough("spy")
+@pytest.mark.thorough
 def test_a_part_of_each_paper_runs_and_reports(paper, cells, problem, algorithms, tmp_path):
     with reproduce.planned(paper, 2, quick=False) as plan:
         assert len(plan.cells) == cells

@@ -37,6 +37,16 @@ def random_points(dim, count=32):
     return np.random.default_rng(0).uniform(-100, 100, (count, dim))
 
 
+def assert_the_organisers_values(name, dims):
+    suite, number = name[:7], int(name[9:])
+    golden = np.load(Path(REFERENCE, "cec", f"{suite}.npz"))
+    settings = itertools.product((0, 1), repeat=3) if suite == "cec2021" else [()]
+    for flags, dim in itertools.product(settings, dims):
+        key = f"F{number}_D{dim}" + ("_b{}s{}r{}".format(*flags) if flags else "")
+        setting = problems.get(name, dim, **dict(zip(SWITCHES, map(bool, flags), strict=False)))
+        assert_close(values(setting, golden[f"{key}_x"]), golden[f"{key}_f"])
+
+
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.mostly_thorough("2022")
 def test_values_match_the_organisers_and_the_peers(name):
@@ -53,16 +63,20 @@ def test_values_match_the_organisers_and_the_peers(name):
             getattr(minionpy, f"{suite.upper()}Functions")(number, 10)(x.tolist()),
         )
     if REFERENCE:
-        golden = np.load(Path(REFERENCE, "cec", f"{suite}.npz"))
-        settings = itertools.product((0, 1), repeat=3) if suite == "cec2021" else [()]
-        for flags, dim in itertools.product(settings, dims_of(name)):
-            key = f"F{number}_D{dim}" + ("_b{}s{}r{}".format(*flags) if flags else "")
-            setting = problems.get(name, dim, **dict(zip(SWITCHES, map(bool, flags), strict=False)))
-            assert_close(values(setting, golden[f"{key}_x"]), golden[f"{key}_f"])
+        assert_the_organisers_values(name, [10])
     if suite == "cec2014":
         peer = (pygmo := pytest.importorskip("pygmo")).problem(pygmo.cec2014(number, 30))
         x = random_points(30)
         assert_close(values(problems.get(name, 30), x), [peer.fitness(point)[0] for point in x])
+
+
+@pytest.mark.parametrize(
+    "name", [n if "2022" in n else pytest.param(n, marks=pytest.mark.slow) for n in NAMES]
+)
+@pytest.mark.skipif(not REFERENCE, reason="needs the organisers' values")
+@pytest.mark.thorough
+def test_values_match_the_organisers_in_every_dimension(name):
+    assert_the_organisers_values(name, dims_of(name))
 
 
 def is_rough(name):

@@ -116,6 +116,7 @@ SCIPY = [
 
 
 @pytest.mark.parametrize("wrap", [lambda f: f, blackbox], ids=["traced", "blackbox"])
+@pytest.mark.thorough
 def test_scipys_constraints_keep_their_meaning(wrap):
     r = minimize(
         wrap(plane), BOX, constraints=SCIPY, equality_tolerance=1e-7, algorithm="bfgs", budget=300

@@ -232,6 +232,7 @@ def test_the_defaults_batches_keep_workers_busy():
     assert sum(sizes) / np.ceil(np.array(sizes) / 8).sum() > 7.9
 
 
+@pytest.mark.thorough
 def test_a_black_box_is_polished_and_the_bar_shows_the_best(capsys):
     r = minimize(blackbox(bowl), BOX, polish=True, progress=True, **SMALL)
     assert r.fun < 1e-12 < minimize(blackbox(bowl), BOX, **SMALL).fun and r.nfev == 200

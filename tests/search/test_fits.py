@@ -63,6 +63,7 @@ def test_a_fit_agrees_with_curve_fit_and_tells_the_truth(wrap):
 
 @pytest.mark.parametrize("precision", ["float32", "float64"], indirect=True)
 @pytest.mark.mostly_thorough("float32")
+@pytest.mark.thorough
 def test_errors_follow_the_units(precision):
     def scaled(units, size):
         box = jaxmh.Box(0 * units, np.array([10, 5]) * units)
@@ -207,6 +208,7 @@ def test_mistakes_are_named(f, options, words):
 
 
 @pytest.mark.parametrize("failures", [1, 20])
+@pytest.mark.thorough
 def test_a_black_box_may_fail_before_it_shows_how_many_residuals_it_has(failures, tmp_path):
     calls = itertools.count()
 

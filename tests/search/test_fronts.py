@@ -101,6 +101,7 @@ def test_named_objectives_in_float32_for_each_run_and_under_vmap(tmp_path):
 
 
 @pytest.mark.parametrize("count", [2, 3, 5])
+@pytest.mark.thorough
 def test_a_plot_shows_each_design(count, tmp_path):
     search = jaxmh.AskTell([(0, 1)], objectives=[f"${n}^$" for n in range(count)], budget=16)
     search.tell((x := search.ask()) * (-1) ** np.arange(count))

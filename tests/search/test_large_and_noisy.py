@@ -70,6 +70,7 @@ def jittery(x, key):
 
 
 @pytest.mark.parametrize(("algorithm", "common"), [(None, False), (None, True), ("de", False)])
+@pytest.mark.thorough
 def test_the_recommended_value_is_unbiased_and_paid_for(algorithm, common):
     r = minimize(
         noisy(jittery, common=common), [(-5, 5)] * 2, algorithm=algorithm, budget=1_000, runs=32

@@ -32,6 +32,7 @@ def shuffled(search, f, out=(), workers=4, after=lambda search: search, rows=lis
     return search, told
 
 
+@pytest.mark.thorough
 def test_points_are_told_in_any_order_and_a_finished_search_goes_on():
     search, told = shuffled(AskTell(BOX, budget=30), bowl)
     early = search.result()
@@ -138,6 +139,7 @@ def test_whole_batches_are_told_in_any_order_and_say_what_they_need(tmp_path):
 
 @pytest.mark.parametrize("wrap", [blackbox, lambda f: f], ids=["blackbox", "traced"])
 @pytest.mark.mostly_thorough("blackbox")
+@pytest.mark.thorough
 def test_resume_takes_a_larger_budget(wrap, tmp_path):
     """DE has no schedule, so the parts make the search that one budget would."""
     options = {"algorithm": SMALL, "checkpoints": 4, "runs": 2, "keep_trajectory": True}

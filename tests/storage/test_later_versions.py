@@ -81,6 +81,7 @@ def test_files_open_after_a_renaming_a_new_setting_and_a_change_to_the_default(f
         assert_same(found, expected)
 
 
+@pytest.mark.thorough
 def test_a_file_keeps_its_stages_when_the_default_changes(tmp_path, monkeypatch):
     wanted = searches.saved_halfway(tmp_path / "search.npz")
     monkeypatch.setattr("jaxmh.algorithms.Auto.specialize", lambda *_: jaxmh.algorithms.DE())

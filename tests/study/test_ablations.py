@@ -101,6 +101,7 @@ def shown(page):
     return [table for table in page.blocks(Table) if not table.folded]
 
 
+@pytest.mark.thorough
 def test_the_report_leads_with_the_ablation_and_the_folder_keeps_it(tmp_path):
     study.run(tomllib.loads(ABLATION + SPHERE), tmp_path)
     page = general_page(results := study.load(tmp_path))

@@ -60,6 +60,7 @@ def best_design(results):
     return dict(table.rows)
 
 
+@pytest.mark.thorough
 def test_a_study_file_has_variables_constraints_and_compositions(tmp_path):
     results = ran(tmp_path)
     design = best_design(results)
