@@ -52,9 +52,10 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
         if item.path.parent.name == "laws":
             group = f"law-{parameters.get('seed', group)}"
         item.add_marker(pytest.mark.xdist_group(group))
-        for mark in list(item.iter_markers("mostly_thorough")):
-            if not any(part in item.callspec.id for part in mark.args):
-                item.add_marker(pytest.mark.thorough)
+        for level in ("thorough", "slow"):
+            for mark in list(item.iter_markers(f"mostly_{level}")):
+                if not any(part in item.callspec.id for part in mark.args):
+                    item.add_marker(level)
 
 
 def pytest_collection_finish() -> None:

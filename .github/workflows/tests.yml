@@ -41,3 +41,14 @@ jobs:
             3.12
             3.11
       - run: sudo env "PATH=$PATH" .ci/run
+
+  slow:
+    if: github.event_name == 'schedule'
+    runs-on: ubuntu-latest
+    timeout-minutes: 120
+    steps:
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: python scripts/test.py -m slow

@@ -190,6 +190,7 @@ def test_nelder_mead_visits_scipys_points():
     np.testing.assert_allclose(ours, theirs, atol=1e-8)
 
 
+@pytest.mark.thorough
 def test_bipop_alternates_large_and_small_starts():
     search, sizes = AskTell([(0, 1)] * 2, algorithm="bipop-cma-es", budget=2_500), []
     while not search.done:

@@ -10,8 +10,7 @@ from tests.released.searches import BOUNDS, OPTIONS, valley
 
 NAMES = jaxmh.algorithms.names()
 # The default, and some of each family. In CI, a change to another shows in its released history.
-TYPICAL = ("auto", "spy", "safiro", "wsa", "seeker", "de", "jso", "pso", "ihs", "cma-es", "open-es")
-TYPICAL += ("icem", "nelder-mead")
+TYPICAL = ("auto", "spy", "safiro", "wsa", "seeker", "jso", "cma-es")
 
 
 @pytest.mark.parametrize(
@@ -41,6 +40,7 @@ def test_it_keeps_them_in_float64(name):
     ],
 )
 @pytest.mark.thorough
+@pytest.mark.mostly_slow("pso")
 def test_the_papers_forms_keep_them_too(name, settings):
     check_algorithm(jaxmh.algorithms.get(name, **settings))
 

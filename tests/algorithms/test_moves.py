@@ -96,6 +96,7 @@ def test_seeker_still_shrinks_its_steps_without_the_backward_move():
     [("pull_net", 3), ("search_points", 3), (["search_regions", "pull_net"], 2), ("recruit", 5)],
 )
 @pytest.mark.thorough
+@pytest.mark.mostly_slow("pull_net")
 def test_sno_runs_without_a_move(without, phases):
     sno = SNO(without=without, **SMALL_SNO)
     r = jaxmh.minimize(valley, BOUNDS, algorithm=sno, budget=400, keep_diagnostics=True)
@@ -138,7 +139,7 @@ def test_a_users_diagnostics_are_kept_after_a_stop_and_in_a_file(tmp_path):
     assert_allclose(search.result().diagnostics["least"], r.history)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_stages_of_the_default_each_show_their_own():
     r = jaxmh.minimize(valley, BOUNDS, budget=2_400, checkpoints=[10, 2_400], keep_diagnostics=True)
     assert r.diagnostics["stage"].tolist() == [1, 2]

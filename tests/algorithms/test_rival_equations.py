@@ -141,6 +141,7 @@ def test_tlbo():
         )
 
 
+@pytest.mark.thorough
 def test_abc_does_as_pygmos_does():
     pygmo = pytest.importorskip("pygmo")
     peer = [

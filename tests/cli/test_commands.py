@@ -210,6 +210,7 @@ def test_list(jaxmh):
     assert "katsuura" in jaxmh("list", "cec2014")[1]
 
 
+@pytest.mark.thorough
 def test_a_report_is_written_again_only_if_it_would_differ(jaxmh, tmp_path, monkeypatch):
     monkeypatch.setenv("JAXMH_CACHE", str(tmp_path / "cache"))
     file, report = tmp_path / "study.toml", tmp_path / "out" / "report.html"

@@ -82,6 +82,7 @@ def test_a_large_offset_hides_no_change(tmp_path):
         search(1.001)
 
 
+@pytest.mark.thorough
 def test_rounding_on_an_active_constraint_is_no_change_and_a_new_limit_is(tmp_path):
     """The two circles round differently, as one does in two programs or on two machines."""
 

@@ -34,6 +34,7 @@ def test_every_point_of_a_result_has_its_own_value(seed):
     assert_all_true(case, r)
 
 
+@pytest.mark.thorough
 def test_a_queue_gives_the_best_that_it_was_told(seed, tmp_path):
     case, rng = draw(seed)
     case = case.but(noisy=False, precision="float64", algorithm="auto", stop=None)

@@ -34,6 +34,7 @@ def test_records_change_no_bit(seed):
     assert_same(case.run(way, checkpoints=3, **kept), case.run(way))
 
 
+@pytest.mark.thorough
 def test_a_log_leaves_the_repairs_of_a_constrained_search(tmp_path):
     def search(**more):
         f, h = lambda x: ((x - 3) ** 2).sum(), lambda x: (x**2).sum() - 3

@@ -1,7 +1,6 @@
 import importlib.metadata
 import itertools
 import os
-import re
 import shutil
 from pathlib import Path
 
@@ -70,9 +69,8 @@ def test_values_match_the_organisers_and_the_peers(name):
         assert_close(values(problems.get(name, 30), x), [peer.fitness(point)[0] for point in x])
 
 
-@pytest.mark.parametrize(
-    "name", [n if "2022" in n else pytest.param(n, marks=pytest.mark.slow) for n in NAMES]
-)
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.mostly_slow("2022")
 @pytest.mark.skipif(not REFERENCE, reason="needs the organisers' values")
 @pytest.mark.thorough
 def test_values_match_the_organisers_in_every_dimension(name):
@@ -84,16 +82,8 @@ def is_rough(name):
     return "katsuura" in recipe or "weierstrass" in recipe
 
 
-# The other functions are made of the same base functions as these, in the same ways.
-@pytest.mark.parametrize(
-    "name",
-    [
-        n
-        if re.match(r"cec2017/F(.|1[0-3])$|cec2022", n)
-        else pytest.param(n, marks=pytest.mark.slow)
-        for n in NAMES
-    ],
-)
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.mostly_slow("2022")
 @pytest.mark.mostly_thorough("2022/F1")
 def test_gradients_float32_and_cuda(name):
     problem, x = problems.get(name, 10), random_points(10)

@@ -79,6 +79,7 @@ def test_long_work_takes_the_compiled_loop(name, budget, runs, loops, compiled):
         if (name, runs) != ("de", 4)
     ],
 )
+@pytest.mark.mostly_slow("de-4", "de-None", "seeker-4")
 def test_both_loops_are_one_search_with_one_noise(name, runs):
     f = jaxmh.noisy(lambda x, key: valley(x) + jax.random.uniform(key))
     on_host = minimize(f, BOUNDS, algorithm=name, runs=runs, **OPTIONS)

@@ -23,7 +23,7 @@ from tests.released.test_results import RELEASED, assert_ends, assert_same, file
 
 NAMES = jaxmh.algorithms.names()
 # Between them, these use nearly all the wide operations. The others are among the slow tests.
-DISTINCT = ("de", "jso", "cma-es")
+DISTINCT = ("jso", "cma-es")
 EACH = [name if name in DISTINCT else pytest.param(name, marks=pytest.mark.slow) for name in NAMES]
 
 
@@ -79,6 +79,7 @@ def test_the_wide_form_keeps_the_guarantees(name, wide):
 
 @pytest.mark.parametrize("name", RELEASED)
 @pytest.mark.thorough
+@pytest.mark.mostly_slow("auto", "spy", "safiro", "wsa", "seeker", "sno", "jso", "pso", "cma-es")
 def test_a_file_of_the_blocked_form_has_the_same_ending_in_the_wide_one(name, wide):
     assert_ends(name, ending(file_of(name)), RELEASED[name]["float64"]["ending"])
 
@@ -176,7 +177,7 @@ def counts_for_a_gpu(case, tuning="gpu"):
 
 @pytest.mark.parametrize(
     "name",
-    [n if n in ("pso", "snes") else pytest.param(n, marks=pytest.mark.slow) for n in LIMITS],
+    [n if n == "pso" else pytest.param(n, marks=pytest.mark.slow) for n in LIMITS],
 )
 @pytest.mark.thorough
 def test_a_generation_on_a_gpu_has_few_kernels_and_no_wait(name):

@@ -81,6 +81,7 @@ def test_nfev_is_the_number_of_points_that_anything_saw():
 
 @pytest.mark.parametrize("algorithm", ["de", "cma-es", "bfgs"])
 @pytest.mark.mostly_thorough("de")
+@pytest.mark.mostly_slow("de", "bfgs")
 def test_a_black_box_meets_an_equality(algorithm):
     def f(x):
         return Outcome(x[0] ** 2 + (x[1] - 1) ** 2, [-x[0]], x[1] - x[0] ** 2)
@@ -192,6 +193,7 @@ def test_gradients_follow_an_active_constraint_and_ignore_the_others():
     assert residual.max() < 1e-5
 
 
+@pytest.mark.thorough
 def test_gradients_with_an_equality_a_bound_and_an_integer_match_finite_differences():
     def f(v, t):
         return jnp.sum((v["x"] - jnp.array([t, 2 * t, -9])) ** 2) + (v["n"] - t) ** 2
@@ -217,7 +219,7 @@ def test_a_test_problem_keeps_its_constraints_and_steps_as_a_black_box():
     assert r.constraints.shape == (8,) and r.x[3] % 10 == 0
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_default_solves_a_mixed_design():
     problem = jaxmh.problems.get("engineering/pressure-vessel-discrete")
     r = minimize(problem)

@@ -50,6 +50,7 @@ def test_nists_certified_errors(name, wrap):
 
 
 @WRAPS
+@pytest.mark.mostly_thorough("blackbox")
 def test_a_fit_agrees_with_curve_fit_and_tells_the_truth(wrap):
     wanted = optimize.curve_fit(lambda _, *p: decay(p, 0), T, Y, [1, 1])
     r = pickle.loads(pickle.dumps(least_squares(wrap(decay), BOX, budget=200)))

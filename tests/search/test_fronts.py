@@ -80,7 +80,7 @@ def test_thinning_keeps_nearly_the_most_hypervolume(front):
     assert np.array_equal(few.fun[[0, -1]], front.fun[[0, -1]])
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_named_objectives_in_float32_for_each_run_and_under_vmap(tmp_path):
     def search(least, **more):
         space, g = {"r": Real(1e-3, 5e-2)}, lambda v: least - v["r"]

@@ -92,6 +92,7 @@ def test_a_wrong_tell_leaves_the_state_unharmed():
 
 
 @pytest.mark.parametrize("name", ["de", "seeker"])
+@pytest.mark.thorough
 def test_saving_at_every_turn_changes_no_bit(name, tmp_path):
     options = {
         "algorithm": name,

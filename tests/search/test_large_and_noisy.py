@@ -23,6 +23,7 @@ class Model:
 
 @pytest.mark.parametrize("algorithm", ["de", "cma-es", "sep-cma-es", "bfgs"])
 @pytest.mark.mostly_thorough("sep-cma-es")
+@pytest.mark.mostly_slow("de", "sep-cma-es")
 def test_with_no_bounds_it_goes_far_from_x0(algorithm):
     def f(model):
         assert model.width == 2 and model.activation is jnp.square

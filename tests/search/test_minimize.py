@@ -260,6 +260,7 @@ print(len(used), *np.asarray(r.fun))
 
 @pytest.mark.parametrize("devices", [2, 4, 8])
 @pytest.mark.thorough
+@pytest.mark.mostly_slow("4")
 def test_runs_are_shared_over_all_devices(devices):
     output = subprocess.check_output([sys.executable, "-c", SHARDED.format(devices=devices)])
     used, *fun = map(float, output.split())

@@ -29,6 +29,7 @@ def search(f, **options):
 
 
 @pytest.mark.parametrize("unit", [1, 1e-9, 1e9])
+@pytest.mark.mostly_thorough("1e-09")
 def test_each_optimum_comes_once_and_polished(unit):
     found = search(lambda x: unit * himmelblau(x))
     assert_each_once(found.x, HIMMELBLAU, 1e-4)
@@ -71,7 +72,7 @@ def test_a_curve_of_optima_fills_the_room_and_says_so():
     assert len(found) == 5 and found.is_full and np.all(found.fun < 1e-6)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_both_poses_of_an_arm_in_float32_under_vmap():
     def poses(reach):
         def miss(q):
@@ -86,7 +87,7 @@ def test_both_poses_of_an_arm_in_float32_under_vmap():
         assert_each_once(found.of_run(run).x, wanted, 2e-3)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_optima_on_a_constraint_and_with_a_whole_number():
     def f(v):
         return -(v["x"][0] ** 2) + (v["n"] ** 2 - 4) ** 2

@@ -62,6 +62,7 @@ def test_earlier_data_are_used_and_counted():
     assert search.done and search.result().fun == bowl(rounded).min() < bowl(known).min() / 10
 
 
+@pytest.mark.thorough
 def test_a_queue_is_saved_at_any_moment(tmp_path):
     def reloaded(search):
         if next(steps) % 7 == 0:

@@ -121,6 +121,7 @@ def test_the_gradient_of_fun_takes_no_second_derivative():
 
 
 @pytest.mark.parametrize("runs", [None, 3])
+@pytest.mark.thorough
 def test_a_gradient_before_convergence_warns(runs):
     def gradient(**options):
         return jax.grad(lambda t: solve(t, runs=runs, **options).fun.sum())(THETA)

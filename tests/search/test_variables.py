@@ -94,6 +94,7 @@ def test_the_end_values_get_a_fair_share(variable, shares):
 
 @pytest.mark.filterwarnings("ignore:.*coarse")
 @given(st.integers(1, 10**4), st.integers(0, 10**4), st.floats(0, 1), st.booleans())
+@pytest.mark.thorough
 def test_every_point_decodes_to_a_legal_value_that_encodes_back(low, span, place, log):
     high = low + span + 1
     kinds = [

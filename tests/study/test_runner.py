@@ -301,6 +301,7 @@ SUITE = {"name": "bbob", "dim": 2}
         ({"algorithms": ["de"], "problems": [SUITE]}, [], 24),
     ],
 )
+@pytest.mark.mostly_slow("-7")
 def test_a_sweep_or_a_suite_is_one_batch_in_the_wide_form(
     plan, alone, files, tmp_path, computed, monkeypatch
 ):
@@ -329,6 +330,7 @@ def test_a_study_finishes_on_the_code_that_it_started_with(file):
     assert len(study.run(file, file.parent / "out").runs) == 24
 
 
+@pytest.mark.thorough
 def test_no_damaged_byte_of_a_cell_goes_unnoticed_or_stops_the_study(tmp_path):
     sample = next((Path(__file__).parents[1] / "samples/results-1/cells").iterdir())
     (tmp_path / "cells").mkdir()
