@@ -1,5 +1,6 @@
 """The hook of `minimize(resume=...)`: it saves the search, and goes on from its file."""
 
+import functools
 import itertools
 import time
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from jaxmh.core.checks import warn
 from jaxmh.objective.host import HostObjective
 from jaxmh.objective.traced import TracedObjective
 from jaxmh.objective.values import as_row, value_at, without_vector
+from jaxmh.runtime import xla
 from jaxmh.runtime.devices import as_called
 from jaxmh.runtime.group import Group, Hook, Row
 from jaxmh.search.task import Task
@@ -72,10 +74,10 @@ class Resume(Hook):
         if isinstance(objective, HostObjective):
             with as_called():
                 rows = [_compared(value, task) for value in objective.called(probes.x)]
-            rounding = np.zeros(())
+            is_same = _agree(rows, probes.values, task.space.dtype)
         else:
-            rows, rounding = _with_rounding(objective, probes, state.seed[probes.run], task)
-        if not _agree(rows, probes.values, rounding, task.space.dtype):
+            is_same = _traced_values_agree(objective, probes, state.seed[probes.run], task)
+        if not is_same:
             raise self._file.stranger("objective, constraints or args")
 
     def see(self, rows: Iterator[Row]) -> None:
@@ -116,29 +118,36 @@ def _compared(value: Any, task: Task) -> np.ndarray:
     return np.hstack(jax.tree.leaves(value if task.traits.objectives else without_vector(value)))
 
 
-def _with_rounding(
+def _traced_values_agree(
     objective: TracedObjective, probes: Probes, seeds: np.ndarray, task: Task
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """The probes' values, and how far those change when the last digits of the points do.
+) -> bool:
+    """Two programs round differently, and where terms cancel, the values do not show by how much.
 
-    Two programs round differently. The values alone do not show by how much where their terms
-    cancel, as on an active constraint.
+    So a value may also change as far as it does when the last digits of its point change.
     """
-    evaluate = jax.jit(lambda own, *rows: own.each(own.evaluated)(*rows))
+
+    def outcomes(own: TracedObjective, *rows: Any) -> Any:
+        return own.each(own.evaluated)(*rows)
+
+    may_hang = xla.may_deadlock(objective.jaxpr, batched=False)
+    evaluate = jax.jit(functools.partial(xla.without_deadlock, outcomes) if may_hang else outcomes)
 
     def values(x: np.ndarray) -> list[np.ndarray]:
         made = jax.device_get(evaluate(objective, x, seeds, probes.key_index))
         return [_compared(value_at(made, n, task.sign), task) for n in range(len(x))]
 
     x, rows = probes.x, values(probes.x)
+    if _agree(rows, probes.values, task.space.dtype):
+        return True
     signs = np.random.default_rng(0).choice(np.array([-1, 1], x.dtype), (_SHIFTS, *x.shape))
     shifted = x + signs * _LAST_DIGITS * np.finfo(x.dtype).eps * np.abs(x).max(axis=0)
     with np.errstate(invalid="ignore"):
         changes = np.abs(np.array([*map(values, shifted.clip(x.min(0), x.max(0)))]) - rows)
-    return rows, np.where(np.isfinite(changes), changes, 0).max(axis=0)
+    rounding = np.where(np.isfinite(changes), changes, 0).max(axis=0)
+    return _agree(rows, probes.values, task.space.dtype, rounding)
 
 
-def _agree(rows: list[np.ndarray], then: np.ndarray, rounding: np.ndarray, dtype: np.dtype) -> bool:
+def _agree(rows: list[np.ndarray], then: np.ndarray, dtype: np.dtype, rounding: Any = 0) -> bool:
     """Up to rounding, and to a tiny share of the gaps between the values, which ignore offsets."""
     # A bare failure has no constraints to compare.
     rows = [np.resize(row, then.shape[1]) if np.isnan(row).all() else row for row in rows]
