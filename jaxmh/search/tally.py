@@ -85,15 +85,19 @@ class Tally(NamedTuple):
         njev = self.constrained.njev + batch.repairs.jacobians
         return self._replace(nfev=batch.spent, constrained=self.constrained._replace(njev=njev))
 
-    def after(self, batch: Batch, outcome: Outcome, relative: bool) -> tuple["Tally", Array]:
+    def after(
+        self, batch: Batch, outcome: Outcome, relative: bool, typical: Any = True
+    ) -> tuple["Tally", Array]:
         """The tally with a batch's live rows, and their sort keys. An idle row's is infinite.
 
-        If the tolerance is `relative`, it follows the sizes that the equalities have shown.
+        If the tolerance is `relative`, it follows the sizes that the equalities have shown in the
+        first batch and in `typical` rows.
         """
         values, own = outcome.fun, self.constrained
         counted = jnp.arange(len(values), dtype=np.int32) < batch.live
         if own is not None and relative and len(own.tolerance):
-            own = _widened(own, self.outcome, outcome.equalities, counted)
+            shown = counted & (typical | (self.nfev == 0))
+            own = _widened(own, self.outcome, outcome.equalities, shown)
         keys = materialize(jnp.where(counted, sort_keys(outcome, own and own.tolerance), np.inf))
         if own is None:
             row = argmin(keys) if len(keys) > 1 else 0

@@ -140,6 +140,14 @@ def can(widest, **options):
 
 
 @pytest.mark.thorough
+def test_a_far_point_of_an_open_box_does_not_loosen_an_equality():
+    h = lambda x: 1e-9 * (x[0] + 2 * x[1] - 3)  # noqa: E731
+    options = {"x0": [1.0, -1.0], "spread": 1.0, "algorithm": "ihs", "budget": 1_500}
+    r = minimize(lambda x: (x**2).sum(), [(-2, np.inf)] * 2, equalities=h, **options)
+    assert r.feasible and r.fun == pytest.approx(9 / 5, rel=0.01)
+
+
+@pytest.mark.thorough
 def test_the_tolerance_of_an_equality_follows_its_size_unless_it_is_given():
     with warnings.catch_warnings(action="error"):
         assert can(0.2).fun == pytest.approx(9.96, rel=2e-3)
