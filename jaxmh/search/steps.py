@@ -141,12 +141,8 @@ def _batch(task: Task, state: State, view: View, proposal: Proposal, is_search: 
 def counted(task: Task, state: State, batch: Batch, outcome: Outcome) -> tuple[State, Evaluated]:
     """The state with a batch in its tally."""
     before, (outcome, vector) = state.tally.before(batch), apart(outcome)
-    typical: Any = True
-    region = task.space.region
-    if task.traits.is_open and task.traits.equalities and region is not None:
-        # An infinite side lets a point go so far out that its equalities have no meaningful size.
-        typical = (jnp.abs(batch.x - region.centre[None]) <= 3 * region.spread[None]).all(axis=1)
-    tally, keys = before.after(batch, outcome, task.tolerance is None, typical)
+    region = task.space.region if task.traits.is_open else None
+    tally, keys = before.after(batch, outcome, task.tolerance is None, region)
     return state._replace(tally=tally), Evaluated(batch, outcome, keys, before, vector)
 
 

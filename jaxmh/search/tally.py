@@ -19,6 +19,7 @@ from jaxmh.core.outcome import (
     values_of,
 )
 from jaxmh.core.proposals import Batch, Repairs
+from jaxmh.core.traits import InitialRegion
 from jaxmh.search.result import Feasibility
 from jaxmh.search.status import Status
 
@@ -86,17 +87,20 @@ class Tally(NamedTuple):
         return self._replace(nfev=batch.spent, constrained=self.constrained._replace(njev=njev))
 
     def after(
-        self, batch: Batch, outcome: Outcome, relative: bool, typical: Any = True
+        self, batch: Batch, outcome: Outcome, relative: bool, region: InitialRegion | None
     ) -> tuple["Tally", Array]:
         """The tally with a batch's live rows, and their sort keys. An idle row's is infinite.
 
-        If the tolerance is `relative`, it follows the sizes that the equalities have shown in the
-        first batch and in `typical` rows.
+        If the tolerance is `relative`, it follows the sizes that the equalities have shown. An
+        open box gives its `region`: after the first batch, only points near that show a size.
         """
         values, own = outcome.fun, self.constrained
         counted = jnp.arange(len(values), dtype=np.int32) < batch.live
         if own is not None and relative and len(own.tolerance):
-            shown = counted & (typical | (self.nfev == 0))
+            shown = counted
+            if region is not None:
+                is_near = jnp.abs(batch.x - region.centre[None]) <= 3 * region.spread[None]
+                shown = counted & (is_near.all(axis=1) | (self.nfev == 0))
             own = _widened(own, self.outcome, outcome.equalities, shown)
         keys = materialize(jnp.where(counted, sort_keys(outcome, own and own.tolerance), np.inf))
         if own is None:

@@ -95,10 +95,8 @@ def test_a_file_of_the_wide_form_goes_on_in_the_blocked_one(name, wide, tmp_path
     np.testing.assert_allclose(ending(tmp_path / "search")["history"], expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [n if n == "jso" else pytest.param(n, marks=pytest.mark.slow) for n in NAMES if n not in FREE],
-)
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in FREE])
+@pytest.mark.mostly_slow("jso")
 def test_runs_in_stretches_have_the_released_history(name, wide, monkeypatch):
     monkeypatch.setattr(sizing, "MOST_HOST_BATCHES", 0)
     wanted = {"history": RELEASED[name]["float64"]["history"]}
@@ -175,10 +173,8 @@ def counts_for_a_gpu(case, tuning="gpu"):
     return compiled_for_a_gpu(case, tuning=tuning)[case].values()
 
 
-@pytest.mark.parametrize(
-    "name",
-    [n if n == "pso" else pytest.param(n, marks=pytest.mark.slow) for n in LIMITS],
-)
+@pytest.mark.parametrize("name", LIMITS)
+@pytest.mark.mostly_slow("pso")
 @pytest.mark.thorough
 def test_a_generation_on_a_gpu_has_few_kernels_and_no_wait(name):
     if "cec" in name:
